@@ -1,0 +1,1 @@
+"""The board, SITL and virtual benches, behind one interface."""

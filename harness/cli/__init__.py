@@ -1,0 +1,50 @@
+"""The `px4hil` command.
+
+Each subcommand is a module with a `register(app)` function. It imports what it needs inside its command, so that
+`px4hil --help` loads neither numpy nor pytest.
+"""
+
+import importlib.util
+import sys
+from typing import Annotated
+
+import typer
+
+from harness import __version__
+from harness.errors import BenchError, Exit, InputError
+
+_COMMANDS = ("run", "check", "gate", "report", "spec", "faults", "doctor", "init", "restore")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"px4hil {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Test that PX4 firmware publishes what its message specs promise.
+
+    Exit status: 0 passed, 1 failed, 2 bad input, 3 not proven.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_options)
+    for name in _COMMANDS:
+        if importlib.util.find_spec(f"harness.cli.{name}"):
+            importlib.import_module(f"harness.cli.{name}").register(app)
+    try:
+        app(arguments, prog_name="px4hil")
+    except InputError as error:
+        _fail(error, Exit.BAD_INPUT)
+    except (BenchError, OSError) as error:
+        _fail(error, Exit.NOT_PROVEN)
+
+
+def _fail(error: Exception, status: Exit) -> None:
+    print(f"px4hil: {error}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""Run records and a policy in, one verdict out."""

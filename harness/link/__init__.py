@@ -1,0 +1,1 @@
+"""MAVLink to one controller, over serial, UDP or TCP."""

@@ -1,0 +1,1 @@
+"""What stimulates a controller: sensor feeds, serial sensor emulators and instruments."""

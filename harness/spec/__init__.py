@@ -1,0 +1,1 @@
+"""Message specs: the .msg parser, layouts and the spec diff."""

@@ -1,0 +1,1 @@
+"""ULog decoding into traces."""

@@ -1,0 +1,1 @@
+"""A stand-in flight controller and instruments, reached only through the wire."""

@@ -1,0 +1,1 @@
+"""The message specs that px4hil ships."""

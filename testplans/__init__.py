@@ -1,0 +1,1 @@
+"""The acceptance tests, and the plans that name their requirements."""
