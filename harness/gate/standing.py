@@ -1,0 +1,37 @@
+"""What one execution of a test is worth to the gate, once its findings and the waivers are weighed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.gate.outcome import charges, has_holes
+from harness.gate.policy import Waiver
+from harness.gate.record import CaseRecord, Observed
+
+
+@dataclass(frozen=True)
+class Standing:
+    case: CaseRecord
+    status: str
+    """An outcome, or `waived`."""
+    unwaived: tuple[Observed, ...]
+    waived: tuple[tuple[Observed, Waiver], ...]
+
+    @property
+    def proves(self) -> bool:
+        return self.status in ("passed", "waived")
+
+
+def weigh(case: CaseRecord, waivers: Sequence[Waiver]) -> Standing:
+    """`waivers` are those in force."""
+    found = charges(case)
+    waived = tuple((seen, waiver) for seen in found for waiver in waivers if waiver.covers(case, seen))
+    unwaived = tuple(seen for seen in found if not any(waiver.covers(case, seen) for waiver in waivers))
+    if unwaived or (case.outcome == "failed" and not waived):
+        status = "failed"
+    elif case.outcome not in ("passed", "failed"):
+        status = case.outcome
+    elif has_holes(case) or (waived and not all(step.ok for step in case.steps)):
+        status = "inconclusive"
+    else:
+        status = "waived" if waived else "passed"
+    return Standing(case, status, unwaived, waived)
