@@ -1,0 +1,112 @@
+"""The bench file: where the board is, what stands around it, and what is safe."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from harness.rig.emulators.settings import EmulatorsSettings
+from harness.rig.instruments.settings import Baud, InstrumentsSettings, Limits, Line, Positive
+from harness.tomlfile import Table, load_toml
+
+FORMAT = 1
+
+
+class SerialSettings(Table):
+    ways: ClassVar[tuple[str, ...]] = ("port", "usb_serial")
+
+    port: Line | None = None
+    """A device, a by-id path or a pyserial URL."""
+    usb_serial: Line | None = None
+    baud: Baud = 57600
+    """PX4's default for its console and first telemetry port. USB ignores it."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        given = [way for way in self.ways if getattr(self, way) is not None]
+        if len(given) != 1:
+            raise ValueError(f"give exactly one of {', '.join(self.ways)}; found {' and '.join(given) or 'none'}")
+        return self
+
+
+class BoardSettings(SerialSettings):
+    ways = (*SerialSettings.ways, "address")
+
+    address: str | None = None
+
+    @field_validator("address")
+    @classmethod
+    def _network_address(cls, address: str) -> str:
+        match = re.fullmatch(r"(udp|udpin|tcp):([\w.-]+):(\d{1,5})", address, re.IGNORECASE | re.ASCII)
+        if not match or not 0 < int(match[3]) < 2**16:
+            raise ValueError(f"{address!r} is not udp:HOST:PORT, udpin:HOST:PORT or tcp:HOST:PORT")
+        return address.lower()
+
+
+class Safety(Limits):
+    propellers_off: StrictBool = False
+
+
+class Expected(Table):
+    """What the rig plan holds the board to."""
+
+    min_current_a: Positive
+    max_current_a: Positive
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min_current_a >= self.max_current_a:
+            raise ValueError("min_current_a must be below max_current_a")
+        return self
+
+
+class BenchFile(Table):
+    format: int = Field(default=FORMAT, ge=1, strict=True)
+    name: Line = "bench"
+    board: BoardSettings
+    console: SerialSettings | None = None
+    instruments: InstrumentsSettings = InstrumentsSettings()
+    emulators: EmulatorsSettings = EmulatorsSettings()
+    safety: Safety = Safety()
+    expected: Expected | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        # Checked first: a newer file's unknown keys are not mistakes.
+        for key, value in data.items() if isinstance(data, dict) else ():
+            if key.lower() == "format" and isinstance(value, int) and value > FORMAT:
+                raise ValueError(f"format {value} is newer than this px4hil reads (format {FORMAT}); upgrade px4hil")
+        return data
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        for kind, settings in self.instruments:
+            if settings:
+                self.safety.of(kind)
+        emulators = {f"emulators.{kind}": settings for kind, settings in self.emulators if settings}
+        cables = {"board": self.board, "console": self.console, **emulators}
+        _refuse_shared("port", ((name, cable.port) for name, cable in cables.items() if cable))
+        _refuse_shared("device", ((name, emulator.device) for name, emulator in emulators.items()))
+        limit_a = self.safety.max_current_a
+        if self.expected and limit_a is not None and self.expected.max_current_a >= limit_a:
+            raise ValueError(
+                "expected.max_current_a must be below safety.max_current_a: "
+                "the supply never gives more than that, so the check could not fail"
+            )
+        return self
+
+
+def _refuse_shared(key: str, uses: Iterable[tuple[str, str | None]]) -> None:
+    first: dict[str, str] = {}
+    for name, value in uses:
+        if value is not None and first.setdefault(value, name) != name:
+            raise ValueError(f"[{first[value]}] and [{name}] have the same {key}, {value}")
+
+
+def load_bench_file(path: Path) -> BenchFile:
+    """Read a bench file, or raise an InputError. One without a name is named after the file."""
+    bench = load_toml(path, BenchFile)
+    return bench if "name" in bench.model_fields_set else bench.model_copy(update={"name": path.stem})

@@ -1,0 +1,1 @@
+"""Bench instruments, driven with SCPI through PyVISA."""
