@@ -1,0 +1,99 @@
+"""Finding the records in one stretch of a ULog file, fast where it is sound and warily where it is not."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.trace import records
+from harness.trace.catalog import Subscription
+from harness.trace.records import DATA, HEADER, HEADER_BYTES, KINDS, MAX_RECORD_BYTES, SAMPLE_OFFSET, UINT16
+
+Offsets = NDArray[np.intp]
+
+# Room past a window's limit for a record that starts inside it, the damage after that, and the proof of a new start.
+LOOKAHEAD_BYTES = 4 * MAX_RECORD_BYTES
+# How many unreadable records may lie between a new start and the sound record that confirms it.
+_CONFIRM_WITHIN = 16
+
+_KNOWN_KIND = re.compile(b"[" + records.KNOWN_KINDS + b"]")
+
+
+class Window:
+    """Bytes of a file. Records that start before `limit` are this window's; what lies past it is for looking ahead."""
+
+    def __init__(self, data: bytes, is_last: bool, subscriptions: Mapping[int, Subscription]) -> None:
+        self.data = data
+        self.is_last = is_last
+        self.limit = len(data) if is_last else len(data) - LOOKAHEAD_BYTES
+        self._subscriptions = subscriptions
+        self.forget_scan()
+
+    def at_every_byte(self, dtype: str) -> NDArray[Any]:
+        """A view whose nth item is the value that starts at byte n."""
+        return np.ndarray((max(len(self.data) - np.dtype(dtype).itemsize + 1, 0),), dtype, self.data, strides=(1,))
+
+    def scan(self, body_sizes: NDArray[np.int32]) -> None:
+        """Find all that looks like a data record, given the body size of each id.
+
+        Bytes inside a sample can look like one too. So a find counts only when the walk arrives exactly at it, and
+        the finds after it only while each starts where the last one ends: the result is that of a plain walk.
+        """
+        kinds = np.frombuffer(self.data, np.uint8)[2:-2][: self.limit]
+        starts = np.flatnonzero(kinds == DATA)
+        words = self.at_every_byte("<u2")
+        sizes = words[starts]
+        ends = starts + sizes + HEADER_BYTES
+        keep = (body_sizes.take(words[HEADER_BYTES:][starts]) == sizes) & (ends <= len(self.data))
+        self._starts, self._ends = starts[keep], ends[keep]
+        self._run_ends = np.append(np.flatnonzero(self._ends[:-1] != self._starts[1:]), len(self._starts) - 1)
+
+    def forget_scan(self) -> None:
+        self._starts = self._ends = self._run_ends = np.empty(0, np.intp)
+
+    def run_at(self, position: int) -> tuple[Offsets, int] | None:
+        """The starts of the unbroken data records from here on, and where they end, if the scan found one here."""
+        first = self._starts.searchsorted(position)
+        if first == len(self._starts) or self._starts[first] != position:
+            return None
+        last = self._run_ends[self._run_ends.searchsorted(first)]
+        return self._starts[first : last + 1], int(self._ends[last])
+
+    def sound_end(self, position: int) -> int:
+        """Where the record here ends, perhaps past the data; 0 if there is no sound record here."""
+        if position + SAMPLE_OFFSET > len(self.data):
+            return 0
+        size, kind = HEADER.unpack_from(self.data, position)
+        body = position + HEADER_BYTES
+        if kind == DATA:
+            subscription = self._subscriptions.get(UINT16.unpack_from(self.data, body)[0])
+            return body + size if subscription and subscription.fits(size) else 0
+        return body + size if records.is_well_formed(kind, self.data, body, size) else 0
+
+    def framed_end(self, position: int) -> int:
+        """The same for anything that has a record's header, whatever its body."""
+        if position + HEADER_BYTES > len(self.data):
+            return 0
+        size, kind = HEADER.unpack_from(self.data, position)
+        return position + HEADER_BYTES + int(size) if kind in KINDS else 0
+
+    def next_start(self, position: int, stop: int) -> int | None:
+        """The first place in this range where sound records begin again."""
+        for match in _KNOWN_KIND.finditer(self.data, position + 2, stop + 2):
+            end = self.sound_end(match.start() - 2)
+            if end and self._is_confirmed(end):
+                return match.start() - 2
+        return None
+
+    def _is_confirmed(self, position: int) -> bool:
+        for _ in range(_CONFIRM_WITHIN):
+            if self.sound_end(position) or (self.is_last and position == len(self.data)):
+                return True
+            if not (position := self.framed_end(position)):
+                break
+        return False
+
+    def is_zero_from(self, position: int) -> bool:
+        return self.data[position] == 0 and self.data.count(0, position) == len(self.data) - position
