@@ -1,7 +1,7 @@
 """A policy: what must be proven, on which benches, and which known findings are accepted for now."""
 
 import re
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from harness.errors import InputError
 from harness.gate.plan import Plan, load_plan
-from harness.gate.record import BenchKind, CaseRecord, Observed
+from harness.gate.record import BenchKind, CaseRecord, Measurement, Observed
 from harness.tomlfile import Table, load_toml
 
 FORMAT = 1
@@ -29,7 +29,7 @@ def same_commit(one: str, other: str) -> bool:
     return is_git_hash(short) and long.startswith(short)
 
 
-def parse_git_hash(text: str) -> str:
+def _git_hash(text: str) -> str:
     if not is_git_hash(text):
         raise ValueError(f"{text!r} is not a git hash of at least 7 hexadecimal digits")
     return text.lower()
@@ -65,7 +65,7 @@ def _readable(version: int) -> int:
 Text = Annotated[str, Field(min_length=1)]
 Name = Annotated[Text, AfterValidator(_no_wildcard)]
 Names = Annotated[list[Name], BeforeValidator(_as_list), Field(min_length=1)]
-GitHash = Annotated[str, AfterValidator(parse_git_hash)]
+GitHash = Annotated[str, AfterValidator(_git_hash)]
 
 
 class Waiver(Table):
@@ -117,6 +117,13 @@ class Limit(Table):
             raise ValueError("low is above high")
         return self
 
+    def applied_to(self, case: CaseRecord) -> list[Measurement]:
+        """The case's measurements of this name, with these bounds in place of their own."""
+        if case.requirement.upper() != self.requirement.upper():
+            return []
+        bounds = {"low": self.low, "high": self.high}
+        return [one.model_copy(update=bounds) for one in case.measurements if one.name == self.measurement]
+
 
 class Policy(Table):
     format: Annotated[int, Field(ge=1), AfterValidator(_readable)] = FORMAT
@@ -128,6 +135,23 @@ class Policy(Table):
     git_hash: GitHash | None = None
     waivers: list[Waiver] = Field(default_factory=list)
     limits: list[Limit] = Field(default_factory=list)
+
+    def in_force(self, day: date) -> list[Waiver]:
+        return [waiver for waiver in self.waivers if day <= waiver.expires]
+
+    def pinned_to(self, git_hash: str) -> Self:
+        """A flag may repeat the policy's pin, but not overrule it."""
+        try:
+            pin = _git_hash(git_hash.strip())
+        except ValueError as error:
+            raise InputError(f"--git-hash: {error}") from None
+        if self.git_hash and not same_commit(self.git_hash, pin):
+            raise InputError(f"--git-hash: the policy pins {self.git_hash}, not {pin}")
+        return self.model_copy(update={"git_hash": max(pin, self.git_hash or "", key=len)})
+
+
+def today() -> date:
+    return datetime.now(UTC).date()
 
 
 def load_policy(path: Path | None) -> tuple[Policy, Plan]:

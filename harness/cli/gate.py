@@ -1,0 +1,46 @@
+"""`px4hil gate`: decide whether runs release a firmware."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.errors import InputError
+
+
+def gate(
+    run_dirs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Every run of this firmware.")],
+    policy_file: Annotated[
+        Path | None, typer.Option("--policy", metavar="FILE", help="The default is the release plan on a board.")
+    ] = None,
+    git_hash: Annotated[str | None, typer.Option(metavar="HASH", help="Release only this commit of PX4.")] = None,
+    baseline: Annotated[Path | None, typer.Option(metavar="RUN_DIR", help="Show what changed since this run.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown, for a CI job's page.")] = False,
+) -> None:
+    """Decide whether runs release a firmware.
+
+    Exit status: 0 released, 1 blocked by a failure, 3 not proven or a rehearsal.
+    """
+    from harness.gate.audit import audit_run
+    from harness.gate.baseline import compare
+    from harness.gate.decide import decide
+    from harness.gate.policy import load_policy, today
+    from harness.gate.store import load_run
+    from harness.report import verdict as show
+
+    if as_json and as_markdown:
+        raise InputError("give either --json or --markdown, not both")
+    policy, plan = load_policy(policy_file)
+    if git_hash is not None:
+        policy = policy.pinned_to(git_hash)
+    earlier = load_run(baseline) if baseline else None
+    runs = [audit_run(path) for path in {path.resolve(): path for path in run_dirs}.values()]
+    verdict = decide(runs, policy, plan, today())
+    changes = compare(earlier.cases, [case for run in runs for case in run.record.cases]) if earlier else None
+    print((show.as_json if as_json else show.as_markdown if as_markdown else show.as_text)(verdict, changes))
+    raise typer.Exit(verdict.status)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(gate)

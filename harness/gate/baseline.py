@@ -1,0 +1,61 @@
+"""What changed since an earlier run. It informs; the verdict does not depend on it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.gate.outcome import charges
+from harness.gate.record import CaseRecord, Measurement
+
+# Seeded noise moves a margin by a few per cent from run to run, and a list of all those would hide the real ones.
+NOTABLE_PART_OF_MARGIN = 0.1
+
+
+@dataclass(frozen=True)
+class Drift:
+    test: str
+    before: Measurement
+    after: Measurement
+
+
+@dataclass(frozen=True)
+class Changes:
+    newly_failing: tuple[str, ...]
+    """Tests that fail now and did not, or that break a rule that they did not."""
+    fixed: tuple[str, ...]
+    """Tests that failed and now pass; one that merely did not run is not fixed."""
+    towards_limits: tuple[Drift, ...]
+    """The largest loss of margin first."""
+
+
+def compare(before: Sequence[CaseRecord], after: Sequence[CaseRecord]) -> Changes:
+    failed_before, failed_after = _failures(before), _failures(after)
+    passed = {case.test for case in after if case.outcome == "passed"}
+    old, new = _tightest(before), _tightest(after)
+    losses = [(_loss(old[key], new[key]), Drift(key[0], old[key], new[key])) for key in new if key in old]
+    notable = sorted((pair for pair in losses if pair[0] >= NOTABLE_PART_OF_MARGIN), key=lambda pair: -pair[0])
+    return Changes(
+        newly_failing=tuple(test for test, rules in failed_after.items() if rules - failed_before.get(test, set())),
+        fixed=tuple(test for test in failed_before if test in passed and test not in failed_after),
+        towards_limits=tuple(drift for _, drift in notable),
+    )
+
+
+def _failures(cases: Sequence[CaseRecord]) -> dict[str, set[str]]:
+    failures: dict[str, set[str]] = defaultdict(set)
+    for case in cases:
+        if case.outcome == "failed":
+            failures[case.test] |= {seen.finding.rule for seen in charges(case)} or {case.requirement}
+    return failures
+
+
+def _tightest(cases: Sequence[CaseRecord]) -> dict[tuple[str, str], Measurement]:
+    """Of a measurement that was taken several times, the one with the least margin."""
+    taken = [(case.test, one) for case in cases for one in case.measurements if one.margin is not None]
+    return {(test, one.name): one for test, one in sorted(taken, key=lambda pair: -(pair[1].margin or 0))}
+
+
+def _loss(before: Measurement, after: Measurement) -> float:
+    """As a part of the earlier margin."""
+    old, new = before.margin or 0, after.margin or 0
+    return (old - new) / abs(old) if old else float(new < 0)

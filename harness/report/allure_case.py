@@ -1,0 +1,118 @@
+"""One case as an Allure test result."""
+
+import hashlib
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+from allure_commons.model2 import Label, Parameter, StatusDetails, TestResult, TestStepResult
+
+from harness.gate.outcome import is_outside
+from harness.gate.record import CaseRecord, Observed, Step
+from harness.gate.standing import Standing
+from harness.report import facts
+from harness.report.text import html_table, markup, one_line, printable
+
+# For each standing: Allure's status, and the category. Allure 2 sorts into categories by message, so a message begins
+# with the name of its category.
+CATEGORIES = {
+    "failed": ("failed", "Firmware failure"),
+    "waived": ("failed", "Waived"),
+    "bench error": ("broken", "Bench error"),
+    "crashed": ("broken", "Test crashed"),
+    "inconclusive": ("broken", "Inconclusive capture"),
+    "expected to fail": ("skipped", "Expected to fail"),
+    "not run": ("skipped", "Not run"),
+    "deselected": ("skipped", "Not run"),
+}
+
+
+def allure_result(standing: Standing, start_ms: int, rehearsal: bool, unattached: list[str]) -> Any:
+    case = standing.case
+    parameters = case.test.partition("[")[2].removesuffix("]")
+    name = case.title + (parameters and f" [{parameters}]") + (f" #{case.repeat}" if case.repeat > 1 else "")
+    result = TestResult(
+        uuid=str(uuid.uuid4()),
+        name=one_line(name),
+        fullName=one_line(case.test),
+        testCaseId=_key(case.test),
+        historyId=_key(f"{case.test} {case.repeat}"),
+        status="passed",
+        stage="finished",
+        start=start_ms,
+        stop=start_ms + round(case.wall_s * 1000),
+        labels=_labels(case, rehearsal),
+        # Without a parameter to tell them apart, Allure would hide all repeats but the last as retries.
+        parameters=[Parameter(name="repeat", value=str(case.repeat))] if case.repeat > 1 else [],
+        descriptionHtml="\n".join(_description(standing, rehearsal, unattached)),
+        steps=[*(_step(step, start_ms) for step in case.steps), *_checks(case)],
+    )
+    if standing.status != "passed":
+        result.status, category = CATEGORIES[standing.status]
+        message = f"{category}: {printable(facts.explanation(case))}"
+        result.statusDetails = StatusDetails(message=message, known=standing.status == "waived")
+    return result
+
+
+def _key(text: str) -> str:
+    return hashlib.sha256(printable(text).encode()).hexdigest()[:32]
+
+
+def _labels(case: CaseRecord, rehearsal: bool) -> list[Any]:
+    message = case.message or "Other"
+    labels = [("parentSuite", message), ("suite", case.requirement), ("feature", message), ("story", case.requirement)]
+    labels += [("tag", "rehearsal" if rehearsal else ""), ("tag", case.mode), ("framework", "px4hil")]
+    if case.identity:
+        labels += [("host", case.identity.bench), ("thread", case.identity.board)]
+    return [Label(name=name, value=one_line(value)) for name, value in labels if value]
+
+
+def _step(step: Step, start_ms: int) -> Any:
+    """Its duration is firmware time too."""
+    return TestStepResult(
+        name=one_line(f"{step.start_us / 1e6:.3f} s · {step.kind.capitalize()}: {step.text}"),
+        status="passed" if step.ok else "failed",
+        start=start_ms,
+        stop=start_ms + (step.end_us - step.start_us) // 1000,
+    )
+
+
+def _checks(case: CaseRecord) -> Iterator[Any]:
+    for measurement in case.measurements:
+        name = "Measured {}: {} (limit {}, margin {})".format(*facts.measurement_row(measurement))
+        yield TestStepResult(name=one_line(name), status="failed" if is_outside(measurement) else "passed")
+    if case.rules:
+        # A rule counts once, by its worst result on any topic instance.
+        order = ("not exercised", "held", "violated")
+        statuses = {one.rule: one.status for one in sorted(case.rules, key=lambda one: order.index(one.status))}
+        broken = any(seen.source == "rule" for seen in case.violations)
+        yield TestStepResult(name=f"Rules: {facts.tally(statuses.values())}", status="failed" if broken else "passed")
+
+
+def _description(standing: Standing, rehearsal: bool, unattached: list[str]) -> Iterator[str]:
+    case = standing.case
+    if rehearsal:
+        yield _paragraph("Rehearsal", "this result releases nothing.")
+    for seen, waiver in standing.waived:
+        yield _paragraph("Waived", f"{seen.finding.rule}, by {waiver.owner} until {waiver.expires}: {waiver.reason}")
+    for promise in dict.fromkeys(map(_promise, case.violations)):
+        if promise:
+            yield _paragraph("Spec", promise)
+    if case.measurements:
+        yield html_table(facts.MEASUREMENT_HEADING, map(facts.measurement_row, case.measurements))
+    for heading, found in (("Declared by the test", case.declared), ("Note", case.notes)):
+        yield from (_paragraph(heading, f"{seen.finding.rule} {seen.finding.message}") for seen in found)
+    yield from (_paragraph("Unproven", text) for text in case.unproven)
+    if unattached:
+        yield _paragraph("Left out to keep this page small", ", ".join(unattached))
+    if case.rerun:
+        yield f"<p><b>Rerun:</b> <code>{markup(case.rerun)}</code></p>"
+
+
+def _promise(seen: Observed) -> str:
+    finding = seen.finding
+    return f"{finding.statement} ({finding.spec})" if finding.statement and finding.spec else finding.spec
+
+
+def _paragraph(heading: str, text: str) -> str:
+    return f"<p><b>{heading}:</b> {markup(text)}</p>"

@@ -1,0 +1,46 @@
+"""The files that a run folder gets besides run.json, all made from the one record and its evidence."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from harness.files import write_atomically
+from harness.gate.policy import Waiver
+from harness.gate.record import RunRecord
+from harness.gate.standing import weigh
+from harness.gate.store import evidence_path
+from harness.report import facts
+from harness.report.allure_results import RESULTS, Contents, write_results
+from harness.report.history import HISTORY, earlier_history
+from harness.report.junit import junit_xml
+from harness.report.summary import summary_markdown
+
+
+def write_outputs(
+    run_dir: Path, record: RunRecord, history: Path | None = None, *, plots: bool = True, waivers: Sequence[Waiver] = ()
+) -> None:
+    """Write junit.xml, summary.md and allure-results/.
+
+    `history` is the report/history.jsonl of an earlier run; by default, that of the latest like run beside this one.
+    `waivers` are those in force. They move a failure into its own category, and change nothing else.
+    """
+    paths = {name: evidence_path(run_dir, name) for case in record.cases for name in case.evidence}
+    contents = Contents(
+        title=f"{facts.title(record)} ({record.id})",
+        started=record.started,
+        standings=[weigh(case, waivers) for case in record.cases],
+        files={name: path for name, path in paths.items() if path},
+        environment=facts.environment(record),
+        troubles=facts.troubles(record),
+        coverage=record.coverage,
+    )
+    write_folder(run_dir, contents, summary_markdown(record), plots)
+    write_atomically(run_dir / RESULTS / HISTORY, earlier_history(run_dir, record, history))
+
+
+def write_folder(folder: Path, contents: Contents, summary: str, plots: bool) -> None:
+    """The small files come first, so that they exist even if the disk fills up."""
+    folder.mkdir(parents=True, exist_ok=True)
+    cases = [standing.case for standing in contents.standings]
+    write_atomically(folder / "junit.xml", junit_xml(contents.title, cases, contents.environment, contents.troubles))
+    write_atomically(folder / "summary.md", summary)
+    write_results(folder / RESULTS, contents, plots)

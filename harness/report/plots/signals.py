@@ -1,0 +1,131 @@
+"""Fields against time, with their valid flags shaded and their resets marked."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from harness.report.plots.scene import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    Scene,
+    draw_line,
+    label,
+    name_panel,
+    time_figure,
+    timed,
+)
+from harness.trace.trace import Column, Trace
+
+MAX_PANELS = 6
+# A longer array is a scan, which has its own plot.
+MAX_ARRAY_LENGTH = 4
+
+# The columns that share a panel, the flag that vouches for them, and the counter and delta of their resets.
+_FAMILIES = (
+    (("x", "y"), "xy_valid", "xy_reset_counter", "delta_xy"),
+    (("z",), "z_valid", "z_reset_counter", "delta_z"),
+    (("vx", "vy"), "v_xy_valid", "vxy_reset_counter", "delta_vxy"),
+    (("vz",), "v_z_valid", "vz_reset_counter", "delta_vz"),
+    (("heading",), "heading_good_for_control", "heading_reset_counter", "delta_heading"),
+    (("dist_bottom",), "dist_bottom_valid", "dist_bottom_reset_counter", "delta_dist_bottom"),
+    (("ref_lat",), "xy_global", "", ""),
+    (("ref_lon",), "xy_global", "", ""),
+    (("ref_alt",), "z_global", "", ""),
+)
+
+Panel = tuple[tuple[str, ...], str, str]
+
+
+def signals(scene: Scene) -> Figure | None:
+    panels = [
+        (trace, panel)
+        for topic, fields in scene.fields.items()
+        if (trace := scene.trace(topic)) and trace["timestamp"].any()
+        for panel in _panels(trace, fields)
+    ][:MAX_PANELS]
+    if not panels:
+        return None
+    times_s = np.concatenate(
+        [timed(trace)[1] for trace in (*scene.log.instances("vehicle_local_position"), *(t for t, _ in panels))]
+    )
+    figure, stack = time_figure(scene, len(panels), (times_s.min(), times_s.max()))
+    for axes, (trace, panel) in zip(stack, panels, strict=True):
+        _draw(axes, trace, panel)
+    return figure
+
+
+def _panels(trace: Trace, fields: list[str]) -> list[Panel]:
+    panels: list[Panel] = []
+    for field in fields:
+        name = field if field in trace else field.rpartition("[")[0]
+        if name not in trace or name == "timestamp" or not _is_drawable(trace[name]):
+            continue
+        families = [family for family in _FAMILIES if name in (*family[0], *family[1:]) and family[0][0] in trace]
+        if families:
+            panels.append(families[0][:3])
+        # A delta that is wrong does not show in the position.
+        if not families or name == families[0][3]:
+            place, dot, leaf = name.rpartition(".")
+            panels.append(((name,), f"{place}.valid" if dot and leaf != "valid" else "", ""))
+    return list(dict.fromkeys(panels))
+
+
+def _is_drawable(column: Column) -> bool:
+    return column.dtype.kind in "biuf" and column[0].size <= MAX_ARRAY_LENGTH
+
+
+def _draw(axes: Axes, trace: Trace, panel: Panel) -> None:
+    names, flag, counter = panel
+    rows, time_s = timed(trace)
+    # A topic that is published only on a change still holds its last value.
+    rows, time_s = np.append(rows, rows[-1]), np.append(time_s, max(time_s[-1], axes.get_xlim()[1]))
+    lines = {
+        name if trace[name].ndim == 1 else f"{name}[{index}]": values
+        for name in names
+        if name in trace
+        for index, values in enumerate(trace[name][rows].astype(float).reshape(len(rows), -1).T)
+    }
+    for (name, values), colour in zip(lines.items(), cycle((BLUE, ORANGE, PURPLE, GREY))):
+        draw_line(axes, time_s, values, colour, label(name) if len(lines) > 1 else "")
+    first = next(iter(lines.values()))
+    if flag in trace:
+        _band(axes, time_s, trace[flag][rows].astype(bool), (0, 1), GREEN, flag, 0.13)
+    _band(axes, time_s, np.isposinf(first), (0.94, 0.06), PURPLE, "+infinity")
+    _band(axes, time_s, np.isneginf(first), (0, 0.06), ORANGE, "-infinity")
+    _band(axes, time_s, np.isnan(first), (0, 0.06), GREY, "NaN")
+    if counter in trace:
+        resets_s = time_s[1:][np.diff(trace[counter][rows]) != 0]
+        name = f"{counter} changes" if len(resets_s) else f"{counter} stays at {trace[counter][0]}"
+        axes.plot(
+            resets_s,
+            np.full(len(resets_s), 0.93),
+            "v",
+            color="black",
+            markersize=5,
+            transform=axes.get_xaxis_transform(),
+            label=name,
+        )
+    if trace[names[0]].dtype == bool:
+        axes.set_yticks([0, 1], ["false", "true"])
+        axes.set_ylim(-0.2, 1.2)
+    elif not np.isfinite(list(lines.values())).any():
+        axes.set_yticks([])
+    name_panel(axes, f"{trace.name}.{', '.join(names)}")
+
+
+def _band(
+    axes: Axes, time_s: Column, on: Column, extent: tuple[float, float], colour: str, name: str, alpha: float = 0.6
+) -> None:
+    """Shade the times at which `on` holds. `extent` is the bottom and the height, as parts of the panel."""
+    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    bounds_s = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2)
+    spans = [(start_s, end_s - start_s) for start_s, end_s in bounds_s]
+    if spans or extent == (0, 1):
+        transform = axes.get_xaxis_transform()
+        key = label(name if spans else f"{name} (never)")
+        axes.broken_barh(spans, extent, transform=transform, color=colour, alpha=alpha, linewidth=0, label=key)
