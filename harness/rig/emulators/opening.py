@@ -1,0 +1,28 @@
+"""From a bench file's settings to emulators on open ports."""
+
+from contextlib import ExitStack
+
+import serial
+
+from harness.errors import BenchError
+from harness.rig.emulators.base import Emulator
+from harness.rig.emulators.settings import EmulatorSettings
+from harness.rig.emulators.sf45 import Sf45
+from harness.rig.emulators.tfmini import Tfmini
+from harness.rig.emulators.ublox import Ublox
+
+EMULATORS: dict[str, type[Emulator]] = {kind.name: kind for kind in (Tfmini, Ublox, Sf45)}
+
+
+def open_emulator(name: str, settings: EmulatorSettings) -> Emulator:
+    """Raises BenchError if the port will not open, and UnavailableError if an optional package is missing."""
+    kind = EMULATORS[name]
+    try:
+        port = serial.serial_for_url(settings.port, kind.baud, timeout=0, write_timeout=0, exclusive=True)
+    except (OSError, ValueError) as error:
+        raise BenchError(f"{name} emulator: cannot open {settings.port}: {error}") from error
+    with ExitStack() as on_failure:
+        on_failure.callback(port.close)
+        emulator = kind(port, settings.device)
+        on_failure.pop_all()
+    return emulator

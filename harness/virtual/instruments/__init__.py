@@ -1,0 +1,1 @@
+"""SCPI instruments on loopback, whose effects reach the virtual controller through a shared state."""
