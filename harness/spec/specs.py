@@ -107,7 +107,7 @@ def _shipped() -> list[MessageSpec]:
 
 
 def _with_known_topics(messages: list[MessageSpec]) -> Iterator[MessageSpec]:
-    """Old px4_msgs has no TOPICS lines; a message without one also gets the unclaimed topics that px4hil knows it on."""
+    """Old px4_msgs has no TOPICS lines, so a message without one gets the unclaimed topics that px4hil knows."""
     known = {message.name: message.topics for message in _shipped()}
     claimed = {name_key(topic) for message in messages for topic in message.topics}
     for message in messages:

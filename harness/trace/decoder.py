@@ -167,7 +167,7 @@ class Decoder:
     def _take_other(self, record: bytes, offset: int) -> None:
         kind, body = record[2], record[HEADER_BYTES:]
         if kind == DATA and len(body) >= UINT16.size:
-            self._take_stray(UINT16.unpack_from(body)[0], offset)
+            self._take_stray(UINT16.unpack_from(body)[0], len(body), offset)
         elif records.is_well_formed(kind, body, 0, len(body)):
             if kind == records.FLAGS:
                 records.appended_offsets(body)
@@ -181,10 +181,11 @@ class Decoder:
         elif kind not in records.KINDS:
             raise StreamError(f"the ULog stream is corrupt: no record starts at byte {offset}")
 
-    def _take_stray(self, identifier: int, offset: int) -> None:
+    def _take_stray(self, identifier: int, body_size: int, offset: int) -> None:
         self._catalog.report_stray(identifier, offset)
-        if source := self._catalog.subscriptions.get(identifier):
-            self._stores[source.topic, source.instance].mark_hole()
+        for known, source in self._catalog.subscriptions.items():
+            if known == identifier or source.fits(body_size):
+                self._stores[source.topic, source.instance].mark_hole()
 
     def _lose(self, duration_us: int, cause: str) -> None:
         self._gaps.open(self.now_us, duration_us, cause)

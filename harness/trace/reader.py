@@ -167,13 +167,14 @@ class _Reader:
                 return False
             kind = window.data[position + 2]
             if kind == DATA and end >= position + SAMPLE_OFFSET and not window.sound_end(position):
-                strays.append((position, UINT16.unpack_from(window.data, position + HEADER_BYTES)[0]))
+                strays.append((position, end))
             elif kind in records.KNOWN_KINDS:
                 return False
             position = end
         if position != resume:
             return False
-        for start, identifier in strays:
+        for start, end in strays:
+            (identifier,) = UINT16.unpack_from(window.data, start + HEADER_BYTES)
             self._catalog.report_stray(identifier, self._base + start)
-            self._samples.lose_one(start, identifier)
+            self._samples.lose_one(start, identifier, end - start - SAMPLE_OFFSET)
         return True

@@ -19,6 +19,8 @@ _NEIGHBOURS = 64
 @dataclass
 class _Table:
     subscription: Subscription
+    first_loss: int
+    """How many of the window's losses came before the subscription."""
     rows: bytearray = field(default_factory=bytearray)
     holes: list[Offsets] = field(default_factory=list)
 
@@ -43,7 +45,7 @@ class Samples:
         self._runs: list[Offsets] = []
         self._singles: list[int] = []
         self._losses: list[tuple[int, int, str]] = []
-        self._strays: dict[int, list[int]] = {}
+        self._strays: list[tuple[int, int, int]] = []
 
     def bind(self, identifier: int, subscription: Subscription | None) -> None:
         self.body_sizes[identifier] = self._table_numbers[identifier] = -1
@@ -54,7 +56,7 @@ class Samples:
         if self._wanted(subscription.topic):
             number = self._numbers.setdefault((subscription.topic, subscription.instance), len(self._tables))
             if number == len(self._tables):
-                self._tables.append(_Table(subscription))
+                self._tables.append(_Table(subscription, len(self._losses)))
             self._table_numbers[identifier] = number
 
     def add_run(self, starts: Offsets) -> None:
@@ -74,8 +76,9 @@ class Samples:
         """Samples of any topic may be missing here."""
         self._losses.append((position, duration_us, cause))
 
-    def lose_one(self, position: int, identifier: int) -> None:
-        self._strays.setdefault(int(self._table_numbers[identifier]), []).append(position)
+    def lose_one(self, position: int, identifier: int, sample_size: int) -> None:
+        """A sample is missing here, from the topic with this id or, if the id is what is wrong, one of this size."""
+        self._strays.append((position, int(self._table_numbers[identifier]), sample_size))
 
     def collect(self, window: Window) -> None:
         starts = np.concatenate([*self._runs, np.array(self._singles, np.intp)])
@@ -84,7 +87,7 @@ class Samples:
         identifiers = window.at_every_byte("<u2")[HEADER_BYTES:][starts]
         self._copy_rows(window, starts, self._table_numbers.take(identifiers))
         self._time_gaps(window, starts, identifiers)
-        self._runs, self._singles, self._losses, self._strays = [], [], [], {}
+        self._runs, self._singles, self._losses, self._strays = [], [], [], []
 
     def traces(self) -> dict[tuple[str, int], Trace]:
         return {key: self._tables[number].trace() for key, number in self._numbers.items() if self._tables[number].rows}
@@ -95,10 +98,13 @@ class Samples:
         starts = starts[order]
         bounds = numbers[order].searchsorted(np.arange(len(self._tables) + 1)).tolist()
         losses = np.array([position for position, _, _ in self._losses], np.intp)
+        strays, stray_numbers, stray_sizes = np.array(self._strays, np.intp).reshape(-1, 3).T
         for number, table in enumerate(self._tables):
             own = starts[bounds[number] : bounds[number + 1]]
             size = table.subscription.layout.size
-            lost = np.append(losses, self._strays[number]) if number in self._strays else losses
+            lost, table.first_loss = losses[table.first_loss :], 0
+            if self._strays:
+                lost = np.append(lost, strays[(stray_numbers == number) | (stray_sizes == size)])
             if len(lost):
                 table.holes.append(len(table.rows) // size + np.unique(own.searchsorted(lost)))
             if len(own):
