@@ -1,0 +1,75 @@
+"""The known, harmless differences between PX4's specs and its firmware. docs/rules.md prints this table."""
+
+from enum import Enum
+
+
+class Erratum(Enum):
+    """Each is the rules that it bears on, whether it is reported as a note, and the reason that it is harmless."""
+
+    V0_LIMITS = (
+        "LPOS-LIMITS",
+        False,
+        "The V0 spec gives 0 for an unused limit, but firmware has published +infinity since 2018. V0 may use either.",
+    )
+    GROUND_TRUTH_LIMITS = (
+        "LPOS-LIMITS",
+        True,
+        "The simulator leaves the limits of its ground truth at 0. No controller reads that topic.",
+    )
+    LAYOUT_VERSION = (
+        "LPOS-LIMITS",
+        False,
+        "PX4 v1.16 has the V1 fields under MESSAGE_VERSION 0, and older releases have no version. "
+        "The fields decide the layout.",
+    )
+    LATERAL_COUNTER = (
+        "LPOS-COUNTER-VXY",
+        False,
+        "The spec calls vxy_reset_counter vertical. It counts lateral resets, and is judged so.",
+    )
+    FIRST_FIX = (
+        "LPOS-STEP-Z, LPOS-STEP-DIST",
+        True,
+        "At the first global fix the delta holds the new origin's altitude, negated, while the local value stays put.",
+    )
+    TERRAIN_FOLLOWS_HEIGHT = (
+        "LPOS-STEP-DIST",
+        True,
+        "A height reset shifts the terrain with it, so delta_dist_bottom repeats delta_z while dist_bottom stays put.",
+    )
+    SWITCH_KEEPS_DELTA = (
+        "LPOS-STEP-DIST",
+        True,
+        "At a switch of estimator, delta_dist_bottom is the new instance's last delta, not the step between the two.",
+    )
+    BELOW_GROUND = (
+        "LPOS-DIST-SIGN",
+        True,
+        "Old estimators do not clamp dist_bottom, so noise takes it a few centimetres below 0 on the ground.",
+    )
+    UNUSED_RADIUS = (
+        "SP-RADIUS, SP-MINOR-RADIUS",
+        True,
+        "Navigator writes NaN into a radius that the setpoint's type or pattern does not use.",
+    )
+    RETIRED_TYPES = (
+        "SP-TYPE",
+        True,
+        "Layouts that still have velocity_valid also define the types 6 and 7, for offboard and follow-me.",
+    )
+    NO_GLOBAL_POSITION = (
+        "SP-POSITION",
+        False,
+        "Without a global position, a takeoff or land setpoint has NaN for both lat and lon.",
+    )
+    EMPTY_MAP = (
+        "OBST-LIMITS, OBST-TIME-ORDER",
+        False,
+        "Until its first input the fused map has timestamp 0, min_distance 65535 and max_distance 0, "
+        "and it returns to that when the flight task restarts.",
+    )
+
+    def __init__(self, rules: str, noted: bool, reason: str) -> None:
+        self.rules = rules
+        self.noted = noted
+        self.reason = reason

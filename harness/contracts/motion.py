@@ -1,0 +1,225 @@
+"""How far an estimate can move between two samples without a reset.
+
+It moves because the vehicle does, which the published rates tell up to what can happen unseen between the samples, and
+because the estimator corrects it, which its own deviations bound. All methods take the rows of the later samples.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from harness.contracts.local_position import GROUND_TRUTH
+from harness.contracts.samples import Mask, Samples
+from harness.trace.trace import Column
+
+Rows = NDArray[np.intp]
+
+# EKF2 rejects a measurement that is further than this many deviations from its estimate (EKF2_*_GATE).
+GATE_DEVIATIONS = 5.0
+# It blends a correction into its output with this time constant (EKF2_TAU_POS, EKF2_TAU_VEL).
+BLEND_S = 0.25
+# A large correction comes as a series of updates and overshoots, so it is felt for longer than that.
+CORRECTION_MEMORY_S = 1.0
+# Its output runs ahead of its measurements by up to this much (EKF2_DELAY_MAX), which a reset can give back.
+HORIZON_S = 0.2
+# It publishes every 8 to 10 ms. A log whose usual interval is within this holds every sample.
+FULL_RATE_S = 0.0125
+# On a busy host or a real link, two consecutive samples can be this much further apart than usual.
+JITTER_FACTOR = 2.5
+# No estimator steps faster than this, whatever the timestamps say.
+SHORTEST_STEP_S = 0.004
+# A sample's time can be off by two of the estimator's steps.
+TIME_SLACK_S = 0.02
+# A hard manoeuvre that begins and ends between two samples.
+UNSEEN_ACCELERATION_M_S2 = 20.0
+# What takes the acceleration to that 2 g and back within a 10 Hz interval, and further within a longer one.
+UNSEEN_JERK_M_S3 = 800.0
+# An impact can stop a vehicle at once, but its accelerometer, and so its estimate, clips at 16 g.
+IMPACT_M_S2 = 160.0
+# Where no unaided heading tells the turn, it can be anything up to a gyro's range of 2000°/s.
+GYRO_RANGE_RAD_S = 35.0
+# A tumbling vehicle's heading was seen to leave its unaided heading at 2.6 rad/s, under a deviation of 0.01 rad.
+HEADING_DRIFT_RAD_S = 4.0
+# The terrain estimate is corrected, unblended, by each range sample; rangefinders commonly give 20 a second.
+RANGE_INTERVAL_S = 0.05
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A quantity with a reset counter. `name` is the stem of `delta_NAME` and `NAME_reset_counter`."""
+
+    name: str
+    fields: tuple[str, ...]
+    unit: str
+    valid: str | None
+    rates: tuple[str, ...]
+    deviation: str
+    noise: float
+    """What is left at rest, from rounding and from corrections too small to show in the deviation."""
+    steady_deviation: float
+    """The most that a deviation counts for while it does not fall. An estimator that takes in a measurement far more
+    exact than its estimate shrinks its deviation; a large one that stays large means that nothing is being fused."""
+
+    @property
+    def counter(self) -> str:
+        return f"{self.name}_reset_counter"
+
+    @property
+    def delta(self) -> str:
+        return f"delta_{self.name}"
+
+
+class Motion:
+    """A position, which moves by its velocity."""
+
+    def __init__(self, trace: Samples, estimate: Estimate) -> None:
+        self.trace, self.estimate = trace, estimate
+        self.values = [trace[name] for name in estimate.fields]
+        counter = trace[estimate.counter].astype(np.uint8)
+        self.advance: Column = np.diff(counter, prepend=counter[:1])
+        """How far the counter moved since the sample before, modulo 256."""
+
+    @cached_property
+    def time_us(self) -> Column:
+        sampled = self.trace.columns.get("timestamp_sample")
+        return sampled if sampled is not None and sampled.all() else self.trace.columns["timestamp"]
+
+    @cached_property
+    def usual_interval_s(self) -> float:
+        rows = np.linspace(1, len(self.trace) - 1, min(len(self.trace) - 1, 1001)).astype(np.intp)
+        return float(np.median(self.interval_s(rows))) if len(rows) else np.inf
+
+    def interval_s(self, rows: Rows) -> Column:
+        elapsed_us = self.time_us[rows].astype(np.int64) - self.time_us[rows - 1].astype(np.int64)
+        return np.maximum(elapsed_us / 1e6, SHORTEST_STEP_S)
+
+    def consecutive(self, rows: Rows) -> Mask:
+        """Whether the estimator published nothing between the two samples."""
+        usual_s = self.usual_interval_s
+        return (self.interval_s(rows) <= JITTER_FACTOR * usual_s) & (usual_s <= FULL_RATE_S)
+
+    def aid(self, names: tuple[str, ...], rows: Rows) -> Column:
+        """Fields that only help to judge, side by side. What is absent or not finite counts as 0."""
+        columns = self.trace.columns
+        values = [columns[name][rows] if name in columns else np.zeros(len(rows)) for name in names]
+        return np.nan_to_num(np.stack(values, axis=1).astype(float), posinf=0, neginf=0)
+
+    def wrap(self, difference: Column) -> Column:
+        return difference
+
+    def step(self, rows: Rows) -> Column:
+        return self.wrap(np.stack([value[rows].astype(float) - value[rows - 1] for value in self.values], axis=1))
+
+    def travel(self, rows: Rows) -> Column:
+        """The step that the published rates account for."""
+        mean_rate = (self.aid(self.estimate.rates, rows) + self.aid(self.estimate.rates, rows - 1)) / 2
+        travelled: Column = mean_rate * self.interval_s(rows)[:, None]
+        return travelled
+
+    def unexplained(self, rows: Rows) -> Column:
+        return self.wrap(self.step(rows) - self.travel(rows))
+
+    def top_rate(self, rows: Rows) -> Column:
+        return np.asarray(np.maximum(*(size(self.aid(self.estimate.rates, ends)) for ends in (rows - 1, rows))))
+
+    def unseen(self, rows: Rows) -> Column:
+        """How far true motion can differ from `travel`."""
+        interval_s = self.interval_s(rows)
+        change = size(self.aid(self.estimate.rates, rows) - self.aid(self.estimate.rates, rows - 1))
+        unseen: Column = change * interval_s / 2 + UNSEEN_ACCELERATION_M_S2 * interval_s**2 / 4
+        return unseen + self.top_rate(rows) * TIME_SLACK_S
+
+    def blended(self, rows: Rows) -> Column:
+        """The share of a correction that reaches the output in this interval."""
+        # The estimator blends by its mean step, however short the last one was.
+        return -np.expm1(-np.maximum(self.interval_s(rows), FULL_RATE_S) / BLEND_S)
+
+    def deviation(self, rows: Rows) -> Column:
+        name = self.estimate.deviation
+        given = np.abs(self.aid((name,), rows)[:, 0])
+        known: Column = np.sqrt(given) if name.endswith("_var") else given
+        # Old layouts and simulators give none.
+        return np.where(known > 0, known, self.estimate.steady_deviation / 2)
+
+    def correction(self, rows: Rows) -> Column:
+        """How far the estimator's corrections can move the output in this interval."""
+        before, after = self.deviation(rows - 1), self.deviation(rows)
+        # A reset raises the deviation, and nothing is fused on that until the next sample.
+        deviation = np.where(self.consecutive(rows), before, np.maximum(before, after))
+        steady = np.minimum(deviation, self.estimate.steady_deviation)
+        return np.asarray(GATE_DEVIATIONS * np.maximum(steady, self._recent_fall[rows]) * self.blended(rows))
+
+    @cached_property
+    def _recent_fall(self) -> Column:
+        """A Kalman update moves the estimate by at most the gate times the root of the variance that it removes."""
+        name = self.estimate.deviation
+        if name not in self.trace.columns:
+            return np.zeros(len(self.trace))
+        given = self.trace.columns[name]
+        variance = given if name.endswith("_var") else given * given
+        removed = -np.diff(variance, prepend=variance[:1])
+        removed[(self.advance != 0) | ~np.isfinite(removed) | (removed < 0)] = 0
+        # A running maximum that fades, taken on logarithms so that it needs no loop.
+        age = np.maximum.accumulate(self.time_us).astype(float) / (CORRECTION_MEMORY_S * 1e6)
+        fall: Column = np.exp(np.maximum.accumulate(np.log(removed) / 2 + age) - age)
+        return fall
+
+    def allowance(self, rows: Rows) -> Column:
+        return self.estimate.noise + self.unseen(rows) + self.correction(rows)
+
+    def reset_allowance(self, rows: Rows) -> Column:
+        """A reset also completes, at a stroke, the correction that was being blended in just before it."""
+        earlier = np.maximum(rows - 1, 1)
+        under_way = np.minimum(np.nan_to_num(size(self.unexplained(earlier))), self.correction(earlier))
+        pending = np.where((rows > 1) & (self.advance[earlier] == 0), under_way / self.blended(earlier), 0)
+        return np.asarray(self.allowance(rows) + pending + self.top_rate(rows) * HORIZON_S)
+
+
+class Velocity(Motion):
+    def unseen(self, rows: Rows) -> Column:
+        interval_s = self.interval_s(rows)
+        # Vibration makes the published acceleration a poor guide, so all of it is in doubt.
+        manoeuvre = self.top_rate(rows) * (interval_s + TIME_SLACK_S) + UNSEEN_JERK_M_S3 * interval_s**2 / 4
+        before, after = (size(self.aid(self.estimate.fields, ends)) for ends in (rows - 1, rows))
+        sharpest = np.inf if self.trace.topic == GROUND_TRUTH else IMPACT_M_S2 * interval_s
+        impact = np.where(after < before, np.minimum(before + after, sharpest), 0)
+        return np.asarray(manoeuvre + impact)
+
+
+class Heading(Motion):
+    def wrap(self, difference: Column) -> Column:
+        return (difference + np.pi) % (2 * np.pi) - np.pi
+
+    def travel(self, rows: Rows) -> Column:
+        return self.wrap(self.aid(self.estimate.rates, rows) - self.aid(self.estimate.rates, rows - 1))
+
+    def top_rate(self, rows: Rows) -> Column:
+        # A heading reset turns the output by its delta exactly, whatever the rate of turn.
+        return np.zeros(len(rows))
+
+    def unseen(self, rows: Rows) -> Column:
+        told = (self.aid(self.estimate.rates, rows) * self.aid(self.estimate.rates, rows - 1))[:, 0] != 0
+        rate = np.where(told, HEADING_DRIFT_RAD_S, GYRO_RANGE_RAD_S)
+        # With the nose near the vertical both headings swing wildly, and not quite together.
+        return np.asarray(rate * self.interval_s(rows) + size(self.travel(rows)))
+
+
+class Clearance(Motion):
+    """The distance to the ground, which shrinks as the vehicle sinks and changes with the ground that it flies over."""
+
+    def travel(self, rows: Rows) -> Column:
+        return -super().travel(rows)
+
+    def unseen(self, rows: Rows) -> Column:
+        # Ground as steep as 45°; a sharper edge fails the gate, and so takes a reset.
+        return super().unseen(rows) + size(self.aid(("vx", "vy"), rows)) * self.interval_s(rows)
+
+    def blended(self, rows: Rows) -> Column:
+        return np.sqrt(np.maximum(self.interval_s(rows) / RANGE_INTERVAL_S, 1))
+
+
+def size(vectors: Column) -> Column:
+    length: Column = np.sqrt((vectors * vectors).sum(axis=1))
+    return length

@@ -1,0 +1,212 @@
+"""The four promises of each of local position's six reset counters. motion.py says what motion can explain."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from harness.contracts.errata import Erratum
+from harness.contracts.local_position import lpos_rule
+from harness.contracts.motion import SHORTEST_STEP_S, Clearance, Estimate, Heading, Motion, Rows, Velocity, size
+from harness.contracts.samples import Check, Mask, Samples, Selection, at, text
+from harness.trace.trace import Column
+
+# At rest a reset with delta 0 was seen to move a position by 0.11 m, and a landing a velocity by 0.3 m/s.
+ESTIMATES: dict[str, tuple[type[Motion], Estimate]] = {
+    "XY": (Motion, Estimate("xy", ("x", "y"), "m", "xy_valid", ("vx", "vy"), "eph", 0.2, 2.0)),
+    "Z": (Motion, Estimate("z", ("z",), "m", "z_valid", ("vz",), "epv", 0.2, 2.0)),
+    "VXY": (Velocity, Estimate("vxy", ("vx", "vy"), "m/s", "v_xy_valid", ("ax", "ay"), "evh", 0.2, 1.0)),
+    "VZ": (Velocity, Estimate("vz", ("vz",), "m/s", "v_z_valid", ("az",), "evv", 0.2, 1.0)),
+    "HEADING": (
+        Heading,
+        Estimate("heading", ("heading",), "rad", None, ("unaided_heading",), "heading_var", 0.02, 0.1),
+    ),
+    "DIST": (
+        Clearance,
+        Estimate("dist_bottom", ("dist_bottom",), "m", "dist_bottom_valid", ("vz",), "dist_bottom_var", 0.2, 0.2),
+    ),
+}
+
+# Modulo 256, going back by one looks like going on by 255; the nearer reading is taken.
+MOST_ADVANCE = 127
+# A newly started estimator has reset each state at most this often by its first samples.
+RESETS_AT_START = 2
+# It is silent for longer than this while it fills its buffers.
+RESTART_SILENCE_S = 0.05
+
+
+def counter_counts(motion: Motion) -> Check:
+    trace, name = motion.trace, motion.estimate.counter
+    rows = np.flatnonzero(motion.advance > 1)
+    # Only a change of origin is known to reset a state twice in one step of the estimator.
+    possible = np.where(
+        motion.consecutive(rows),
+        1 + _origin_changed(trace, rows),
+        np.minimum(1 + motion.interval_s(rows) // SHORTEST_STEP_S, MOST_ADVANCE),
+    )
+
+    def problem(row: int) -> str:
+        how = "went back" if motion.advance[row] > MOST_ADVANCE else "skipped"
+        return f" {how} from {trace[name][row - 1]} to {trace[name][row]} {at(trace, row)}"
+
+    return _pairs(motion).expect(~_mask(trace, rows[motion.advance[rows] > possible]), name, problem)
+
+
+def delta_waits_for_counter(motion: Motion) -> Check:
+    trace, estimate = motion.trace, motion.estimate
+    delta, before = trace[estimate.delta], trace.before(estimate.delta)
+
+    def problem(row: int) -> str:
+        return f" changed from {text(before[row])} to {text(delta[row])} {at(trace, row)}, but {_stayed(motion, row)}"
+
+    kept = (delta == before) | ~np.isfinite(delta) | ~np.isfinite(before)
+    unchanged = _pairs(motion, motion.advance == 0).expect(kept, estimate.delta, problem, show=[estimate.counter])
+    return unchanged & trace.where().expect_finite(estimate.delta)
+
+
+def step_matches_delta(motion: Motion) -> Check:
+    trace, estimate = motion.trace, motion.estimate
+    rows = np.flatnonzero((motion.advance > 0) & (motion.advance <= MOST_ADVANCE))
+    delta, step = trace[estimate.delta][rows].reshape(-1, len(estimate.fields)).astype(float), motion.step(rows)
+    allowance = motion.reset_allowance(rows)
+    # The delta tells only of the last of several resets, and an invalid estimate can do anything unseen.
+    telling = motion.consecutive(rows) | ((motion.advance[rows] == 1) & _valid(motion)[rows])
+    telling &= np.isfinite(size(step - delta)) & _can_tell(motion, allowance)
+    if isinstance(motion, Clearance):
+        # At its clamp of 0, dist_bottom hides how far the estimate moved.
+        telling &= (motion.values[0][rows] != 0) & (motion.values[0][rows - 1] != 0)
+
+    def matches(expected: Column) -> Mask:
+        # At a switch of estimator the delta is the whole step, the vehicle's own motion included.
+        misses = (size(motion.wrap(moved - expected)) for moved in (motion.unexplained(rows), step))
+        close: Mask = np.minimum(*misses) <= allowance
+        return close
+
+    def problem(row: int) -> str:
+        moved = ", ".join(f"{part:+.2f}" for part in motion.step(np.array([row]))[0])
+        subject = " and ".join(estimate.fields)
+        return f" is {text(trace[estimate.delta][row])} {at(trace, row)}, but {subject} stepped {moved} {estimate.unit}"
+
+    def expect(chosen: Mask) -> Check:
+        pairs = _pairs(motion, _mask(trace, rows[chosen]))
+        return pairs.expect(~_mask(trace, rows[wrong]), estimate.delta, problem, (*estimate.fields, estimate.counter))
+
+    wrong, notes = ~matches(delta), Check()
+    for erratum, applies in _step_errata(motion, rows, delta, matches):
+        notes &= expect(telling & wrong & applies).as_note(erratum.reason)
+        telling &= ~(wrong & applies)
+    return expect(telling) & notes
+
+
+def no_silent_jump(motion: Motion) -> Check:
+    trace, estimate = motion.trace, motion.estimate
+    # A controller acts on the later sample, so a jump into validity counts too.
+    pairs = _pairs(motion, (motion.advance == 0) & _valid(motion))
+    suspects = np.zeros(len(trace), bool)
+    for value in motion.values:
+        suspects[1:] |= np.abs(np.diff(value)) > estimate.noise / len(motion.values)
+    rows = np.flatnonzero(suspects & pairs.chosen)
+    # In blocks, because in a fast flight every pair is a suspect.
+    jumps = np.concatenate([_jumps(motion, block) for block in np.array_split(rows, len(rows) // 2**15 + 1)])
+    axis = np.abs(motion.unexplained(jumps)).argmax(axis=1)
+    if isinstance(motion, Heading):
+        usual = np.array([len(trace) // 2])
+        pairs = replace(pairs, chosen=pairs.chosen & _can_tell(motion, motion.allowance(usual)))
+
+    def on_axis(index: int, name: str) -> Check:
+        def problem(row: int) -> str:
+            moved = motion.step(np.array([row]))[0, index]
+            return f" stepped {moved:+.2f} {estimate.unit} {at(trace, row)}, but {_stayed(motion, row)}"
+
+        return pairs.expect(~_mask(trace, jumps[axis == index]), name, problem, show=[estimate.counter])
+
+    check = Check.all(on_axis(index, name) for index, name in enumerate(estimate.fields))
+    return replace(check, offences=tuple(replace(each, promised_by=estimate.counter) for each in check.offences))
+
+
+def _jumps(motion: Motion, rows: Rows) -> Rows:
+    excess = size(motion.unexplained(rows))
+    rows, excess = (part[np.isfinite(excess) & (excess > motion.estimate.noise)] for part in (rows, excess))
+    if not len(rows):
+        return rows
+    # An estimator in trouble understates its deviation. Its corrections still last for several samples, as a jump does
+    # not, so what a neighbouring pair shows in the same direction is allowed as well, up to as much again.
+    direction = motion.unexplained(rows) / excess[:, None]
+    neighbours = (np.clip(rows + side, 1, len(motion.trace) - 1) for side in (-1, 1))
+    alongside = [(motion.unexplained(other) * direction).sum(axis=1) * (other != rows) for other in neighbours]
+    under_way = np.clip(np.nan_to_num(np.fmax(*alongside)), 0, motion.correction(rows))
+    return rows.compress(excess > motion.allowance(rows) + under_way)
+
+
+def _step_errata(
+    motion: Motion, rows: Rows, delta: Column, matches: Callable[[Column], Mask]
+) -> list[tuple[Erratum, Mask]]:
+    name, errata = motion.estimate.name, []
+    if name in ("z", "dist_bottom"):
+        referenced = motion.aid(("z_global",), rows) > motion.aid(("z_global",), rows - 1)
+        errata.append((Erratum.FIRST_FIX, referenced[:, 0] & matches(delta + motion.aid(("ref_alt",), rows))))
+    if name == "dist_bottom":
+        others = tuple(estimate.counter for _, estimate in ESTIMATES.values() if estimate.name != name)
+        moved = motion.aid(others, rows) != motion.aid(others, rows - 1)
+        with_height = moved[:, others.index("z_reset_counter")] & matches(delta - motion.aid(("delta_z",), rows))
+        errata += [(Erratum.TERRAIN_FOLLOWS_HEIGHT, with_height), (Erratum.SWITCH_KEEPS_DELTA, moved.all(axis=1))]
+    return errata
+
+
+def _pairs(motion: Motion, precondition: Mask | bool = True) -> Selection:
+    return motion.trace.pairs(precondition & ~_mask(motion.trace, _restarts(motion)))
+
+
+def _restarts(motion: Motion) -> Rows:
+    """The first samples of an estimator that was stopped and started: it owes nothing to the one before it."""
+    columns = motion.trace.columns
+    counters = tuple(estimate.counter for _, estimate in ESTIMATES.values() if estimate.counter in columns)
+    fell = np.zeros(len(motion.trace), bool)
+    for name in (*counters, *motion.trace.present("xy_global")):
+        fell[1:] |= columns[name][1:] < columns[name][:-1]
+    rows = np.flatnonzero(fell)
+    fresh = (motion.aid(counters, rows) <= RESETS_AT_START).all(axis=1)
+    unaided = ~motion.aid(("xy_valid", "xy_global"), rows).any(axis=1)
+    return rows[fresh & unaided & (motion.interval_s(rows) > RESTART_SILENCE_S)]
+
+
+def _origin_changed(trace: Samples, rows: Rows) -> Mask:
+    dated = trace.columns.get("ref_timestamp")
+    changed: Mask = np.zeros(len(rows), bool) if dated is None else dated[rows] != dated[rows - 1]
+    return changed
+
+
+def _can_tell(motion: Motion, allowance: Column) -> Mask:
+    """A heading that may have turned half a circle may be anywhere, which proves nothing."""
+    return allowance < (np.pi if isinstance(motion, Heading) else np.inf)
+
+
+def _valid(motion: Motion) -> Mask:
+    flag = motion.estimate.valid
+    return motion.trace.where(True if flag is None else motion.trace[flag]).chosen
+
+
+def _mask(trace: Samples, rows: Rows) -> Mask:
+    mask = np.zeros(len(trace), bool)
+    mask[rows] = True
+    return mask
+
+
+def _stayed(motion: Motion, row: int) -> str:
+    return f"{motion.estimate.counter} stayed at {motion.trace[motion.estimate.counter][row]}"
+
+
+def _register(rule_id: str, statement: str, check: Callable[[Motion], Check], axis: str) -> None:
+    kind, estimate = ESTIMATES[axis]
+    words = {"counter": estimate.counter, "delta": estimate.delta, "value": " and ".join(estimate.fields)}
+    lpos_rule(f"{rule_id}-{axis}", statement.format(**words))(lambda trace: check(kind(trace, estimate)))
+
+
+for _family in (
+    ("LPOS-COUNTER", "{counter} counts each reset once, modulo 256: it neither goes back nor skips", counter_counts),
+    ("LPOS-DELTA", "{delta} is finite, and changes only together with {counter}", delta_waits_for_counter),
+    ("LPOS-STEP", "When {counter} advances, {delta} is the step in {value}", step_matches_delta),
+    ("LPOS-RESET", "A jump in {value} is announced by {counter}", no_silent_jump),
+):
+    for _axis in ESTIMATES:
+        _register(*_family, _axis)
