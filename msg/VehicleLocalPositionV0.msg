@@ -17,9 +17,9 @@ float32 y                         # metres east
 float32 z                         # metres down
 
 # A reset raises its counter, and its delta holds how far the newest one moved the estimate.
-float32[2] delta_xy
+float32[2] delta_xy               # [m]
 uint8 xy_reset_counter
-float32 delta_z
+float32 delta_z                   # [m]
 uint8 z_reset_counter
 
 float32 vx                        # m/s north
@@ -27,9 +27,9 @@ float32 vy                        # m/s east
 float32 vz                        # m/s down
 float32 z_deriv                   # rate of change of z, m/s
 
-float32[2] delta_vxy
+float32[2] delta_vxy              # [m/s]
 uint8 vxy_reset_counter           # counts resets of vx and vy
-float32 delta_vz
+float32 delta_vz                  # [m/s]
 uint8 vz_reset_counter
 
 float32 ax                        # m/s^2 north
@@ -39,7 +39,7 @@ float32 az                        # m/s^2 down
 float32 heading                   # yaw in radians, from -pi to +pi
 float32 heading_var
 float32 unaided_heading           # yaw from the gyro alone
-float32 delta_heading
+float32 delta_heading             # [rad]
 uint8 heading_reset_counter
 bool heading_good_for_control
 
@@ -57,7 +57,7 @@ bool dist_bottom_valid            # vouches for dist_bottom
 float32 dist_bottom               # metres of clearance below the vehicle
 float32 dist_bottom_var           # m^2
 
-float32 delta_dist_bottom
+float32 delta_dist_bottom         # [m]
 uint8 dist_bottom_reset_counter
 
 uint8 dist_bottom_sensor_bitfield # one bit for each kind of sensor behind dist_bottom

@@ -18,7 +18,7 @@ _GLOSS = re.compile(r"\s\([^()]*\)")
 _NUMBER = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", re.ASCII)
 _MULTIPLE_OF_PI = re.compile(r"(?:(\d{1,3})\*?)?(?:m_)?(?:pi|π)(?:/([1-9]\d{0,2}))?", re.ASCII)
 _BIT_MASK = re.compile(r"bit[ -]?(?:mask|map|field)", re.IGNORECASE)
-_NAMED = {
+_NAMED: dict[str, float] = {
     "inf": math.inf,
     "infinity": math.inf,
     "nan": math.nan,
@@ -85,7 +85,8 @@ def _resolve_enum(field: FieldSpec, comment: str, constants: Constants) -> Field
             # Half of a list would forbid the other half.
             return field
         values |= found
-    if not values:
+    if len(values) < 2:
+        # A lone constant names a special value, such as NONE, from a list that is kept elsewhere.
         return field
     flags = values - {0}
     are_masks = all(value > 0 and value.bit_count() == 1 for value in flags)

@@ -10,6 +10,7 @@ from harness.spec.specs import Specs
 # Spellings that PX4 uses for one and the same unit or frame.
 _SYNONYMS = {
     "microseconds": "us",
+    "m/s/s": "m/s^2",
     "boolean": "bool",
     "°C": "degC",
     "(m/s)^2": "m^2/s^2",
@@ -113,10 +114,9 @@ def _field_changes(was: FieldSpec, now: FieldSpec) -> Iterator[Change]:
     stated = _annotations(now)
     for kind, old in _annotations(was).items():
         if old != stated[kind]:
-            # A first annotation puts into a tag what the prose said; but a first range forbids values.
-            yield Change(
-                kind, now.name, _became(f"{now.name}: {kind}", old, stated[kind]), old is not None or kind == "range"
-            )
+            # Moving a fact between prose and a tag is rewording; but no range means that every value is allowed.
+            needs_version = kind == "range" or None not in (old, stated[kind])
+            yield Change(kind, now.name, _became(f"{now.name}: {kind}", old, stated[kind]), needs_version)
 
 
 def _annotations(field: FieldSpec) -> dict[str, str | None]:

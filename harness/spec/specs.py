@@ -54,7 +54,7 @@ class Specs:
 
     def columns(self, message: MessageSpec) -> dict[str, FieldSpec]:
         """The message's primitive fields, under the names that their columns have in a Trace."""
-        columns = {}
+        columns: dict[str, FieldSpec] = {}
         for field in message.fields:
             if nested := self.nested(field):
                 inner = self.columns(nested)

@@ -12,7 +12,7 @@ _LOG_LINE = re.compile(r"(?:INFO |WARN |ERROR|DEBUG|PANIC) \[[\w/. -]{1,64}\] [^
 _TOPIC = re.compile(r"TOPIC: (\w+)(?: instance \d+ #\d+| (\d+) instances)?")
 _FIELD = re.compile(r"    (\w+): (.*)")
 _NESTED = re.compile(r"  (\w+(?:\[\d+\])?) \((\w+)\):")
-_PROMPT = re.compile(r"[a-z]sh>.*")
+_PROMPT = re.compile(r"(?:nsh|pxh)>.*")
 # A value may be followed by a gloss: an age, a device, bits or angles.
 _VALUE = re.compile(r'"(?P<text>.*)"|(?:\[(?P<array>[^\]]*+)\]|(?P<scalar>[^ ]++))(?: \(.*\))?')
 _INTEGER = re.compile(r"-?\d{1,20}", re.ASCII)
@@ -37,6 +37,10 @@ def parse_listener(text: str) -> dict[str, Any] | None:
         raise ValueError(f"listener printed several samples of {head[1]}; ask for one with `-i INSTANCE -n 1`")
     if unfinished and not _PROMPT.fullmatch(unfinished):
         raise ValueError(f"listener's output stops in the middle of a line: {unfinished[:200]!r}")
+    # Only the prompt shows that no lines are missing. Whoever took the echo off has already waited for it.
+    was_echoed = any("listener " in line for line in lines[:number])
+    if was_echoed and not any(_PROMPT.fullmatch(line) for line in [*lines[number:], unfinished]):
+        raise ValueError("listener's output stops before the next prompt")
     body = [line for line in lines[number + 1 :] if line and not _PROMPT.fullmatch(line)]
     if body[:1] != [f" {head[1]}"]:
         raise ValueError(f"listener printed no sample of {head[1]}")

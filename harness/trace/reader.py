@@ -17,7 +17,8 @@ from harness.trace.window import LOOKAHEAD_BYTES, Window
 
 # A window is scanned only for the subscriptions known at its start, so the first ones, where they arrive, are short.
 FIRST_WINDOW_BYTES = 2**16
-WINDOW_BYTES = 2**22
+# Small enough for the scan's passes to stay in the processor's cache.
+WINDOW_BYTES = 2**20
 
 
 def read_log(path: Path | str, topics: Callable[[str], bool] | None = None) -> Log:

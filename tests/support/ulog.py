@@ -7,6 +7,7 @@ path = log.write(tmp_path / "demo.ulg")
 
 import re
 import struct
+from itertools import pairwise
 
 import numpy as np
 
@@ -129,9 +130,27 @@ def rows(trace):
 
 def assert_only_holes_differ(trace, whole):
     """Every sample is a true one, in order, and wherever one is missing the trace says so."""
-    true_rows, holes, position = rows(whole), set(trace.holes.tolist()), 0
-    for index, row in enumerate(rows(trace)):
-        found = true_rows.index(row, position)
-        assert found == position or index in holes, f"{trace.name} hides a loss before sample {index}"
-        position = found + 1
-    assert position == len(true_rows) or len(trace) in holes, f"{trace.name} hides a loss at its end"
+    true_rows, own, holes, position = rows(whole), rows(trace), trace.holes.tolist(), 0
+    for start, stop in pairwise(sorted({0, *holes, len(own)})):
+        size = stop - start
+        earliest = position if stop in holes else len(true_rows) - size
+        places = range(earliest, len(true_rows) if start in holes else 1)
+        found = next(
+            (at for at in places if true_rows[at] == own[start] and true_rows[at : at + size] == own[start:stop]), -1
+        )
+        assert found >= position, f"samples {start} to {stop} of {trace.name} are wrong or hide a loss"
+        position = found + size
+
+
+def two_topics(count):
+    """A log of `count` samples of "fast", 4 ms apart, and a quarter as many of "slow", all with random contents."""
+    chance = np.random.default_rng(0)
+    log = ULogBuilder().info("sys_name", "PX4").parameter("SYS_AUTOSTART", 10016)
+    log.format("fast", "uint64_t timestamp", "float[30] values", "uint8_t[4] _padding0")
+    log.format("slow", "uint64_t timestamp", "uint32_t n", "bool valid")
+    log.subscribe("fast").subscribe("slow").text(1, "ready")
+    for index in range(count):
+        log.sample("fast", timestamp=4000 * (index + 1), values=chance.random(30))
+        if index % 4 == 0:
+            log.sample("slow", timestamp=4000 * (index + 1), n=chance.integers(2**32), valid=True)
+    return log
