@@ -5,7 +5,10 @@ from harness.contracts.results import Finding
 
 def describe(finding: Finding, stimulus: str = "", evidence: str = "") -> str:
     """What went wrong, then what led to it, where the promise stands and where to look."""
-    repeats = f" (first of {finding.count} samples)" if finding.count > 1 else ""
     details = {"stimulus": stimulus, "spec": finding.spec, "evidence": evidence}
     lines = [f"  {label:<8}  {detail}" for label, detail in details.items() if detail]
-    return "\n".join([f"{finding.rule}  {finding.message}{repeats}", *lines])
+    return "\n".join([f"{finding.rule}  {headline(finding)}", *lines])
+
+
+def headline(finding: Finding) -> str:
+    return finding.message + (f" (first of {finding.count} samples)" if finding.count > 1 else "")

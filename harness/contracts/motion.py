@@ -98,7 +98,7 @@ class Motion:
     def consecutive(self, rows: Rows) -> Mask:
         """Whether the estimator published nothing between the two samples."""
         usual_s = self.usual_interval_s
-        return (self.interval_s(rows) <= JITTER_FACTOR * usual_s) & (usual_s <= FULL_RATE_S)
+        return self.interval_s(rows) <= (JITTER_FACTOR * usual_s if usual_s <= FULL_RATE_S else 0)
 
     def aid(self, names: tuple[str, ...], rows: Rows) -> Column:
         """Fields that only help to judge, side by side. What is absent or not finite counts as 0."""
@@ -149,7 +149,8 @@ class Motion:
         # A reset raises the deviation, and nothing is fused on that until the next sample.
         deviation = np.where(self.consecutive(rows), before, np.maximum(before, after))
         steady = np.minimum(deviation, self.estimate.steady_deviation)
-        return np.asarray(GATE_DEVIATIONS * np.maximum(steady, self._recent_fall[rows]) * self.blended(rows))
+        fall = np.maximum(self._recent_fall[rows - 1], self._recent_fall[rows])
+        return np.asarray(GATE_DEVIATIONS * np.maximum(steady, fall) * self.blended(rows))
 
     @cached_property
     def _recent_fall(self) -> Column:
@@ -214,7 +215,7 @@ class Clearance(Motion):
 
     def unseen(self, rows: Rows) -> Column:
         # Ground as steep as 45°; a sharper edge fails the gate, and so takes a reset.
-        return super().unseen(rows) + size(self.aid(("vx", "vy"), rows)) * self.interval_s(rows)
+        return np.asarray(super().unseen(rows) + size(self.aid(("vx", "vy"), rows)) * self.interval_s(rows))
 
     def blended(self, rows: Rows) -> Column:
         return np.sqrt(np.maximum(self.interval_s(rows) / RANGE_INTERVAL_S, 1))
