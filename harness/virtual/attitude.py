@@ -1,0 +1,80 @@
+"""The estimator's attitude: the gyro, held level by gravity and pointed by the magnetometer."""
+
+import math
+
+from harness.virtual.aiding import STEP_S, Smoothed, Source
+from harness.virtual.board import Board
+from harness.virtual.bus import Sample
+from harness.virtual.geometry import GRAVITY_M_S2, Vector, to_earth, wrap_pi
+from harness.virtual.resets import Resets
+from harness.virtual.state import is_landed
+from harness.virtual.world import DECLINATION_RAD
+
+_ALIGNMENT_STEPS = round(1.2 / STEP_S)  # Measured: z_valid rises after 1.2 s.
+_LEVELLING_S = 100.0  # Slow, so that the accelerations of a carried path are not taken for tilt.
+_HEADING_GATE_RAD = 0.4
+_HEADING_REJECTED_S = 3.0
+
+
+class Attitude:
+    def __init__(self, board: Board, resets: Resets) -> None:
+        self._board, self._resets = board, resets
+        self._steps = 0
+        self._roll = self._pitch = self._unaided_heading = 0.0
+        self._heading = Smoothed()
+        self._magnetometer = Source(board.clock)
+        self._declination_rad = wrap_pi(math.radians(board.params["EKF2_MAG_DECL"]))
+
+    @property
+    def aligned(self) -> bool:
+        return self._steps >= _ALIGNMENT_STEPS
+
+    @property
+    def euler(self) -> Vector:
+        return self._roll, self._pitch, self._heading.value
+
+    def step(self, accel: Vector, gyro: Vector) -> Vector:
+        """Returns the acceleration in NED."""
+        self._steps += 1
+        sin, cos = math.sin(self._roll), math.cos(self._roll)
+        yaw_rate = (gyro[1] * sin + gyro[2] * cos) / math.cos(self._pitch)
+        self._roll += (gyro[0] + yaw_rate * math.sin(self._pitch)) * STEP_S
+        self._pitch += (gyro[1] * cos - gyro[2] * sin) * STEP_S
+        self._heading.advance(yaw_rate)
+        self._unaided_heading += yaw_rate * STEP_S
+        gain = STEP_S / _LEVELLING_S if self.aligned else 1 / self._steps
+        self._roll += gain * wrap_pi(math.atan2(-accel[1], -accel[2]) - self._roll)
+        self._pitch += gain * (math.atan2(accel[0], math.hypot(accel[1], accel[2])) - self._pitch)
+        north, east, down = to_earth(accel, self.euler)
+        return north, east, down + GRAVITY_M_S2
+
+    def take_magnetometer(self, sample: Sample) -> None:
+        forward, right, _ = to_earth(sample["field"], (self._roll, self._pitch, 0))
+        error = wrap_pi(math.atan2(-right, forward) + self._declination_rad - self._heading.value)
+        source = self._magnetometer
+        if source.active and abs(error) < _HEADING_GATE_RAD:
+            self._heading.correct(self._heading.value + error)
+            source.fuse()
+        elif source.unfused_s > _HEADING_REJECTED_S:
+            self._turn(error)
+            source.fuse()
+
+    def learn_declination(self) -> None:
+        """The first fix tells where the vehicle is, and so where true north is."""
+        if int(self._board.params["EKF2_DECL_TYPE"]) & 1:
+            if self._magnetometer.active:
+                self._turn(wrap_pi(DECLINATION_RAD - self._declination_rad))
+            self._declination_rad = DECLINATION_RAD
+
+    def _turn(self, angle_rad: float) -> None:
+        self._resets.record("heading", self._heading.reset(self._heading.value + angle_rad))
+
+    def fields(self) -> Sample:
+        return {
+            "heading": wrap_pi(self._heading.value),
+            "unaided_heading": wrap_pi(self._unaided_heading),
+            "heading_var": 0.03,
+            "tilt_var": 0.0005 if self.aligned else 0.02,
+            # With a magnetometer, PX4 trusts its heading only once it has been aligned in the air.
+            "heading_good_for_control": self._magnetometer.active and not is_landed(self._board.bus),
+        }

@@ -1,0 +1,151 @@
+"""One instance of the estimator's stand-in. It follows its sensors with PX4's timings, and is no Kalman filter."""
+
+import math
+
+from harness.link.dialect import mav
+from harness.virtual.atmosphere import altitude_m
+from harness.virtual.attitude import Attitude
+from harness.virtual.board import Board, Module
+from harness.virtual.bus import Sample, Subscriber
+from harness.virtual.faults import fault
+from harness.virtual.geometry import NOWHERE, Place
+from harness.virtual.horizontal import Horizontal
+from harness.virtual.resets import Resets
+from harness.virtual.state import is_landed
+from harness.virtual.vertical import Height, Terrain, Vertical
+
+UNUSED_LIMIT_ZERO = fault("unused-limit-zero", "A limit that is not in use is published as 0, not INFINITY")
+
+LIMITS = ("vxy_max", "vz_max", "hagl_min", "hagl_max", "hagl_max_z", "hagl_max_xy")
+"""Those of both layouts; each layout publishes the ones that it has."""
+
+_IMU_TIMEOUT_S = 0.1
+_GNSS_LATENCY_S = 0.2  # With EKF2_REQ_GPS_H = 1, PX4's position is valid after about 1.3 s.
+_GNSS_POSITION, _GNSS_HEIGHT, _GNSS_VELOCITY = 1, 2, 4  # The bits of EKF2_GPS_CTRL.
+_RANGE_MARGIN = 0.9  # PX4 keeps the vehicle this far inside a sensor's reach.
+
+
+class Estimator(Module):
+    def __init__(self, board: Board, imu: int) -> None:
+        super().__init__(board)
+        self._imu = imu
+        self._resets = Resets(self.faults)
+        self.attitude = Attitude(board, self._resets)
+        self._horizontal = Horizontal(board, self._resets)
+        self._vertical = Vertical(board, self._resets)
+        self._terrain = Terrain(board, self._resets)
+        self._origin, self._origin_us = NOWHERE, 0
+        self._rangefinder: Sample = {}
+        self._flow_sensor: Sample = {}
+        self.inputs: dict[str, Subscriber] = {
+            "sensor_mag": self.attitude.take_magnetometer,
+            "sensor_baro": self._barometer,
+            "sensor_gps": self._gnss,
+            "distance_sensor": self._range,
+            "vehicle_optical_flow": self._flow,
+        }
+
+    def step(self) -> Sample | None:
+        """The next local position, or None while the IMU is silent."""
+        imu = self.bus.latest("vehicle_imu", self._imu)
+        if not imu or self.clock.since_s(imu["timestamp"]) > _IMU_TIMEOUT_S:
+            return None
+        ax, ay, az = self.attitude.step(imu["accel"], imu["gyro"])
+        self._horizontal.step(ax, ay)
+        self._vertical.step(az)
+        self._terrain.step(self._vertical.vz)
+        return {
+            "timestamp_sample": imu["timestamp"],
+            "ax": ax,
+            "ay": ay,
+            "az": az,
+            **origin_fields(self._origin, self._origin_us),
+            **self.attitude.fields(),
+            **self._horizontal.fields(),
+            **self._vertical.fields(),
+            **self._terrain.fields(),
+            **self._resets.fields,
+            **self._limits(),
+        }
+
+    def _barometer(self, sample: Sample) -> None:
+        if self.params["EKF2_BARO_CTRL"]:
+            self._vertical.take_height(Height.BAROMETER, altitude_m(sample["pressure_hpa"]))
+
+    def _gnss(self, fix: Sample) -> None:
+        params, horizontal = self.params, self._horizontal
+        control = int(params["EKF2_GPS_CTRL"])
+        good = (
+            fix["fix_type"] >= params["EKF2_REQ_FIX"]
+            and fix["eph"] <= params["EKF2_REQ_EPH"]
+            and fix["satellites_used"] >= params["EKF2_REQ_NSATS"]
+        )
+        if not (good and control):
+            return
+        steady_s = horizontal.gnss.hear()
+        if not horizontal.gnss.active and steady_s < params["EKF2_REQ_GPS_H"] + _GNSS_LATENCY_S:
+            return
+        first = not self._origin_us
+        if first:
+            self._set_origin(fix["place"])
+        north, east, _ = self._origin.offset_to(fix["place"])
+        if control & _GNSS_POSITION:
+            horizontal.take_gnss((north, east), fix["velocity"][:2], first)
+        if control & _GNSS_HEIGHT:
+            self._vertical.take_height(Height.GNSS, fix["place"].alt)
+        if control & _GNSS_VELOCITY:
+            self._vertical.take_gnss_velocity(fix["velocity"][2])
+
+    def _set_origin(self, here: Place) -> None:
+        """The origin is put where it leaves the local position as it was."""
+        x, y = self._horizontal.position
+        self._origin, self._origin_us = here.moved(-x, -y, -self._vertical.z), self.clock.now_us
+        self.attitude.learn_declination()
+
+    def _range(self, sample: Sample) -> None:
+        if self.params["EKF2_RNG_CTRL"] and is_ground_range(sample) and sample["signal_quality"] != 0:
+            self._rangefinder = sample
+            self._terrain.take_range(sample["current_distance"])
+            self._vertical.take_height(Height.RANGE, sample["current_distance"])
+
+    def _flow(self, sample: Sample) -> None:
+        least = self.params["EKF2_OF_QMIN_GND" if is_landed(self.bus) else "EKF2_OF_QMIN"]
+        if self.params["EKF2_OF_CTRL"] and sample["quality"] >= least and sample["integration_timespan_us"]:
+            self._flow_sensor = sample
+            height_m = max(self._terrain.distance_m, self.params["EKF2_MIN_RNG"])
+            self._horizontal.take_flow(sample, height_m, self.attitude.euler[2])
+
+    def _limits(self) -> Sample:
+        limits = dict.fromkeys(LIMITS, 0.0 if UNUSED_LIMIT_ZERO in self.faults else math.inf)
+        low_m = self._rangefinder.get("min_distance", 0.0)
+        high_m = _RANGE_MARGIN * self._rangefinder.get("max_distance", math.inf)
+        if self._vertical.relies_on_range:
+            limits.update(hagl_min=low_m, hagl_max=high_m, hagl_max_z=high_m)
+        if self._horizontal.flow.active and not self._horizontal.gnss.active:
+            flow = self._flow_sensor
+            low_m, high_m = max(low_m, flow["min_ground_distance"]), min(high_m, flow["max_ground_distance"])
+            height_m = min(max(self._terrain.distance_m, low_m), high_m)
+            limits.update(
+                vxy_max=flow["max_flow_rate"] / 2 * height_m,  # The other half of the rate is left for turning.
+                hagl_min=low_m,
+                hagl_max=high_m,
+                hagl_max_xy=max(_RANGE_MARGIN * high_m, high_m - 1),
+            )
+        return limits
+
+
+def origin_fields(origin: Place, since_us: int) -> Sample:
+    return {
+        "xy_global": since_us > 0,
+        "z_global": since_us > 0,
+        "ref_timestamp": since_us,
+        "ref_lat": origin.lat,
+        "ref_lon": origin.lon,
+        "ref_alt": origin.alt,
+    }
+
+
+def is_ground_range(sample: Sample) -> bool:
+    """Whether a distance_sensor sample looks down, and is within the sensor's reach."""
+    downward = sample["orientation"] == mav.MAV_SENSOR_ROTATION_PITCH_270
+    return bool(downward and sample["min_distance"] <= sample["current_distance"] <= sample["max_distance"])

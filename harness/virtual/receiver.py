@@ -1,0 +1,102 @@
+"""Turns the sensor messages that arrive over MAVLink into topics."""
+
+import math
+import struct
+
+from harness.link.dialect import Message, mav
+from harness.virtual.board import Board, Mode, Module
+from harness.virtual.faults import fault
+from harness.virtual.geometry import Place
+from harness.virtual.wire import SYSTEM
+
+UNKNOWN_SECTORS_ZERO = fault("unknown-sectors-zero", "Unknown sectors of a scan are published as 0, not UINT16_MAX")
+
+UNKNOWN_CM = 0xFFFF
+_HIL_SENSOR = struct.Struct("<8x13fIB")
+_IMU_BITS, _MAG_BITS, _BARO_BITS = 0b111111, 0b111 << 6, 0b1101 << 9
+_FLOW_DEVICE, _RANGE_DEVICE = 0xB2, 0x94
+_MAVLINK_BUS = 6
+_IMU_FULL_SCALE = 1e3  # Beyond any accelerometer or gyro, in m/s^2 or rad/s; such a sample is dropped, as is NaN.
+
+
+def _device_id(device_type: int, message: Message) -> int:
+    return int(device_type << 16 | message.get_srcSystem() << 8 | _MAVLINK_BUS)
+
+
+class Receiver(Module):
+    def __init__(self, board: Board) -> None:
+        super().__init__(board)
+        self.wire.on(mav.MAVLINK_MSG_ID_OPTICAL_FLOW_RAD, self._flow)
+        self.wire.on(mav.MAVLINK_MSG_ID_DISTANCE_SENSOR, self._range)
+        self.wire.on(mav.MAVLINK_MSG_ID_OBSTACLE_DISTANCE, self._scan)
+        self.wire.on(mav.MAVLINK_MSG_ID_MANUAL_CONTROL, self._sticks)
+        if board.mode is Mode.CARRIED:
+            self.wire.on(mav.MAVLINK_MSG_ID_HIL_GPS, self._gnss)
+
+    def hil_sensor(self, payload: bytes) -> bool:
+        """Take a HIL_SENSOR, and say whether it is of the first IMU, which paces lockstep."""
+        values = _HIL_SENSOR.unpack_from(payload.ljust(_HIL_SENSOR.size, b"\0"))
+        updated, imu = values[13:]
+        if imu == 0 and updated and self.board.mode is Mode.CARRIED:
+            if updated & _IMU_BITS == _IMU_BITS and math.hypot(*values[:6]) < _IMU_FULL_SCALE:
+                self.publish("vehicle_imu", {"accel": values[0:3], "gyro": values[3:6]})
+            if updated & _MAG_BITS == _MAG_BITS and math.isfinite(sum(values[6:9])):
+                self.publish("sensor_mag", {"field": values[6:9]})
+            if updated & _BARO_BITS == _BARO_BITS and 0 < values[9] < math.inf:
+                self.publish("sensor_baro", {"pressure_hpa": values[9]})
+        return bool(imu == 0)
+
+    def _gnss(self, fix: Message) -> None:
+        sample = {
+            "place": Place(fix.lat / 1e7, fix.lon / 1e7, fix.alt / 1e3),
+            "velocity": (fix.vn / 100, fix.ve / 100, fix.vd / 100),
+            "fix_type": fix.fix_type,
+            "eph": fix.eph / 100,
+            "satellites_used": fix.satellites_visible,
+        }
+        self.publish("sensor_gps", sample)
+
+    def _flow(self, flow: Message) -> None:
+        gyro = (flow.integrated_xgyro, flow.integrated_ygyro, flow.integrated_zgyro)
+        sample = {
+            "device_id": _device_id(_FLOW_DEVICE, flow),
+            "pixel_flow": (flow.integrated_x, flow.integrated_y),
+            "delta_angle": gyro if math.isfinite(sum(gyro)) else None,
+            "distance_m": flow.distance if 0 <= flow.distance < math.inf else None,
+            "integration_timespan_us": flow.integration_time_us,
+            "quality": flow.quality,
+        }
+        self.publish("sensor_optical_flow", sample)
+
+    def _range(self, reading: Message) -> None:
+        quality = reading.signal_quality
+        sample = {
+            "device_id": _device_id(_RANGE_DEVICE, reading),
+            "min_distance": reading.min_distance / 100,
+            "max_distance": reading.max_distance / 100,
+            "current_distance": reading.current_distance / 100,
+            "variance": reading.covariance / 1e4,
+            "signal_quality": 100 * (min(quality, 100) - 1) // 99 if quality else -1,
+            "type": reading.type,
+            "h_fov": reading.horizontal_fov,
+            "v_fov": reading.vertical_fov,
+            "q": reading.quaternion,
+            "orientation": reading.orientation,
+        }
+        self.publish("distance_sensor", sample)
+
+    def _scan(self, scan: Message) -> None:
+        sample = {
+            name: getattr(scan, name)
+            for name in ("frame", "sensor_type", "distances", "min_distance", "max_distance", "angle_offset")
+        }
+        sample["increment"] = scan.increment_f if scan.increment_f > 0 else float(scan.increment)
+        if UNKNOWN_SECTORS_ZERO in self.faults:
+            sample["distances"] = [0 if distance == UNKNOWN_CM else distance for distance in scan.distances]
+        self.publish("obstacle_distance", sample)
+
+    def _sticks(self, sticks: Message) -> None:
+        if sticks.target in (0, SYSTEM):
+            axes = {"pitch": sticks.x, "roll": sticks.y, "throttle": 2 * sticks.z - 1000, "yaw": sticks.r}
+            sample = {name: value / 1000 if abs(value) <= 1000 else 0.0 for name, value in axes.items()}
+            self.publish("manual_control_setpoint", sample)
