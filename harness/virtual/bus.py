@@ -7,7 +7,7 @@ from typing import Any
 Sample = dict[str, Any]
 """Field values by name. A field that is left out is zero, and a published sample is never changed."""
 
-Subscriber = Callable[[Sample], None]
+Subscriber = Callable[[Sample], object]
 
 
 class Bus:

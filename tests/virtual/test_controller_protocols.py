@@ -128,3 +128,12 @@ def test_an_unknown_fault_is_bad_input(tmp_path):
     assert (result.returncode, result.stdout) == (2, "")
     assert "no fault named 'gremlin'" in result.stderr
     assert all_faults()["xy-counter-sticks"].description
+
+
+def test_a_client_that_does_not_read_cannot_block_it(start):
+    board = start()
+    board.port.write_timeout = virtual_wire.DEADLINE_S
+    for _ in range(30):  # Far more than a pseudo-terminal holds.
+        board.link.param_request_list_send(1, 1)
+    board.port.write(bytes(200_000))
+    assert board.close() == 0

@@ -105,7 +105,7 @@ def test_a_mission_a_scan_and_a_landing(start, tmp_path, faulty):
         tmp_path, "position_setpoint_triplet", "obstacle_distance_fused 100", "vehicle_local_position_groundtruth 500"
     )
     bugs = "mission-yaw-unwrapped", "negative-loiter-radius", "mission-coordinates-rounded", "fused-map-reads-past-scan"
-    board = start(*with_faults(*bugs) if faulty else [])
+    board = start(*with_faults(*bugs, "xy-counter-sticks") if faulty else [])
     board.reboot(SYS_AUTOSTART=1100, EKF2_REQ_GPS_H=1.0, NAV_LOITER_RAD=-30.0, CP_DIST=2.0)
     board.upload((mav.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, NAN, 0, 2), (mav.MAV_CMD_NAV_WAYPOINT, 0, 1, 0, 270, 10, 2))
     board.start_log()
@@ -137,6 +137,7 @@ def test_a_mission_a_scan_and_a_landing(start, tmp_path, faulty):
     assert north_m == approx(6.45 if faulty else 10, abs=0.01)
     truth, local = (log.get_dataset(f"vehicle_local_position{suffix}").data for suffix in ("_groundtruth", ""))
     assert truth["x"][-1] == approx(north_m, abs=0.3)
+    assert local["xy_reset_counter"][-1] == (0 if faulty else 1)
     for name in ("x", "y", "z", "heading"):
         assert local[name][-1] == approx(truth[name][-1], abs=0.15)
     fused = log.get_dataset("obstacle_distance_fused").data
