@@ -93,8 +93,24 @@ def load_specs(folder: Path | None = None) -> Specs:
     """The messages in a PX4 tree, in px4_msgs or in a plain folder; by default, those that come with px4hil."""
     if folder is None:
         return Specs(_shipped())
-    messages = [parse_msg(read_text(path, MAX_FILE_BYTES), path.stem, str(path)) for path in _find(folder)]
+    messages = [_read(path) for path in _find(folder)]
+    if folder.resolve().name == "versioned":
+        messages = _with_nested_types(messages, folder.resolve().parent)
     return Specs(_with_known_topics(messages))
+
+
+def _read(path: Path) -> MessageSpec:
+    return parse_msg(read_text(path, MAX_FILE_BYTES), path.stem, str(path))
+
+
+def _with_nested_types(messages: list[MessageSpec], folder: Path) -> list[MessageSpec]:
+    """PX4's versioned messages nest some that lie in the folder above theirs."""
+    own = {name_key(message.name) for message in messages}
+    spare = {name_key(path.stem): path for path in folder.glob("*.msg") if name_key(path.stem) not in own}
+    found = list(messages)
+    for message in found:
+        found += [_read(path) for field in message.fields if (path := spare.pop(name_key(field.type), None))]
+    return found
 
 
 def _shipped() -> list[MessageSpec]:

@@ -30,10 +30,10 @@ _ANY = 0xFFFF
 _SHAPES = {
     kind: (least, most, re.compile(start, re.DOTALL))
     for kind, least, most, start in (
-        (SUBSCRIPTION, 4, 258, rb"...[\w/-]+\0*\Z"),
+        (SUBSCRIPTION, 4, 258, rb"...[\w/-]+\Z"),
         (FLAGS, 40, 255, rb""),
         (TAGGED_TEXT, 11, _ANY, _LEVEL),
-        (FORMAT, 2, _ANY, rb"[\w/-]{1,255}:[ -~]*+\0*\Z"),
+        (FORMAT, 2, _ANY, rb"[\w/-]{1,255}:[ -~]*+\Z"),
         (INFO, 4, _ANY, _KEY),
         (TEXT, 9, _ANY, _LEVEL),
         (MULTI_INFO, 5, _ANY, rb"[\0\1]" + _KEY),

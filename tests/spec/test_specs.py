@@ -63,6 +63,13 @@ def test_a_px4_tree(tmp_path):
     ]
 
 
+def test_the_versioned_folder_alone_brings_the_types_that_it_nests(tmp_path):
+    files = {"versioned/Reply.msg": "Event[2] events", "Event.msg": "Id id", "Id.msg": "bool a", "Other.msg": "bool a"}
+    specs = load_specs(folder_of(tmp_path, files) / "versioned")
+
+    assert [message.name for message in specs.messages] == ["Reply", "Event", "Id"]
+
+
 def test_topics_of_a_px4_msgs_without_topics_lines(tmp_path):
     names = ["VehicleLocalPosition", "EstimatorLocalPosition", "ActuatorControls0"]
     specs = load_specs(folder_of(tmp_path, {f"msg/{name}.msg": "bool a" for name in names}))

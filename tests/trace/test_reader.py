@@ -100,6 +100,15 @@ def test_the_record_before_damage_is_not_trusted(read):
     assert log.damage == (f"At byte {len(before) - 17}, 34 damaged bytes are left out.",)
 
 
+def test_a_name_that_damage_has_shortened_is_not_taken_for_another_topic(read):
+    log = counter().format("tick_truth", "uint64_t timestamp", "uint32_t n")
+    log.samples("tick_truth", {"timestamp": [1, 2]}).text(3, "on").text(4, "and on")
+
+    log = read(bytes(log).replace(b"\0tick_truth", b"\0tick" + bytes(6)))
+
+    assert (log.traces, len(log.damage)) == ({}, 1)
+
+
 def test_records_of_a_later_ulog_version_are_passed_over(read):
     log = read(ticks(ticks(counter(), 1).add("X", b"new").add("Y", b""), 2, 3).add("X", b"end"))
 
