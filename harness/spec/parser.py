@@ -11,7 +11,7 @@ from harness.errors import InputError
 from harness.spec.annotations import annotate
 from harness.spec.model import PRIMITIVE_TYPES, FieldSpec, MessageSpec
 
-# PX4's largest file has some 28 kB and 250 entries, its longest line 800 characters. No ULog record holds a longer array.
+# PX4's largest file has some 28 kB, and its longest line 800 characters. No ULog record holds a longer array.
 MAX_FILE_BYTES = 2**20
 MAX_ENTRIES = 2048
 MAX_LINE_CHARACTERS = 4096
