@@ -42,6 +42,9 @@ def parse_listener(text: str) -> dict[str, Any] | None:
     if was_echoed and not any(_PROMPT.fullmatch(line) for line in [*lines[number:], unfinished]):
         raise ValueError("listener's output stops before the next prompt")
     body = [line for line in lines[number + 1 :] if line and not _PROMPT.fullmatch(line)]
+    if not body:
+        # A topic that is advertised but has no sample yet gets its heading and nothing more.
+        return None
     if body[:1] != [f" {head[1]}"]:
         raise ValueError(f"listener printed no sample of {head[1]}")
     return _sample(body[1:])

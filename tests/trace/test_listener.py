@@ -51,6 +51,7 @@ def test_output_without_the_echo_and_the_prompt():
 
 def test_never_published():
     assert parse_listener("listener demo\nnever published\npxh> ") is None
+    assert parse_listener("listener demo\n\nTOPIC: demo\npxh> ") is None
 
 
 @pytest.mark.parametrize("warning", ["WARN  [ekf2] x: 5\n", "\x1b[31mERROR [mavlink] lost [3]\x1b[0m\r\n"])
