@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness import __version__
-from harness.contracts.judge import judge
+from harness.contracts.judge import judge, judged_topics
 from harness.errors import InputError
-from harness.gate.outcome import is_outside
+from harness.gate.outcome import has_holes, is_outside
 from harness.gate.record import CaseRecord, RunRecord
-from harness.gate.store import Run, evidence_path, open_run, ulogs
+from harness.gate.store import Run, open_run, ulogs
 from harness.trace.reader import read_log
 
 
@@ -21,7 +21,7 @@ def audit_run(run_dir: Path) -> Run:
         if case.outcome in ("passed", "failed"):
             found = list(_contradictions(case))
             # Another version has other rules, and changed evidence says nothing about the record.
-            if run.record.px4hil == __version__ and not run.damage:
+            if run.record.px4hil == __version__ and run.record.digests and not run.damage:
                 found += _judged_again(run_dir, case)
             damage += [f"{case.test}: {text}" for text in found]
     return replace(run, damage=tuple(damage))
@@ -54,12 +54,14 @@ def _judged_again(run_dir: Path, case: CaseRecord) -> Iterator[str]:
     """Only the built-in rules are at hand here, so the record may hold more findings than this gives, never fewer."""
     known = {(seen.finding.rule, seen.finding.topic, seen.finding.field) for seen in (*case.violations, *case.declared)}
     for name in ulogs(case):
-        path = evidence_path(run_dir, name)
         try:
-            violations = judge(read_log(path, None)).violations if path else ()
+            log = read_log(run_dir / name, judged_topics().__contains__)
+            violations = judge(log).violations
         except InputError as error:
             yield f"its log cannot be read: {error}"
             continue
+        if log.gaps and not has_holes(case):
+            yield f"{name} has holes, which the record does not say"
         for finding in violations:
             if (finding.rule, finding.topic, finding.field) not in known:
                 yield f"{name} breaks {finding.rule}, which the record does not say: {finding.message}"

@@ -39,6 +39,4 @@ def has_holes(case: CaseRecord) -> bool:
 
 
 def is_outside(measurement: Measurement) -> bool:
-    if measurement.margin is None:
-        return measurement.low is not None or measurement.high is not None
-    return not measurement.margin >= 0
+    return measurement.value is None or not (measurement.margin or 0) >= 0

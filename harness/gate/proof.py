@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from harness.gate.outcome import has_holes
 from harness.gate.plan import Plan
 from harness.gate.policy import Policy
 from harness.gate.reasons import Reason
@@ -66,7 +67,9 @@ def _unproven_test(
 def _why(standing: Standing) -> str:
     case = standing.case
     if standing.status != case.outcome:
-        return f"{standing.status}: its capture has holes, or a wait ran out"
+        return (
+            f"inconclusive: {'its capture has holes' if has_holes(case) else 'waived, but it did not run to its end'}"
+        )
     return f"{standing.status}: {case.detail.strip().splitlines()[0]}" if case.detail.strip() else standing.status
 
 

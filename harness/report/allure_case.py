@@ -2,6 +2,7 @@
 
 import hashlib
 import uuid
+from base64 import b64encode
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,10 +28,12 @@ CATEGORIES = {
 }
 
 
-def allure_result(standing: Standing, start_ms: int, rehearsal: bool, unattached: list[str]) -> Any:
+def allure_result(standing: Standing, start_ms: int, rehearsal: bool, plot: bytes | None, unattached: list[str]) -> Any:
+    """`plot` is shown right under a failure's message, where it needs no click."""
     case = standing.case
     parameters = case.test.partition("[")[2].removesuffix("]")
     name = case.title + (parameters and f" [{parameters}]") + (f" #{case.repeat}" if case.repeat > 1 else "")
+    description = "".join(_description(standing, rehearsal, plot, unattached))
     result = TestResult(
         uuid=str(uuid.uuid4()),
         name=one_line(name),
@@ -44,7 +47,7 @@ def allure_result(standing: Standing, start_ms: int, rehearsal: bool, unattached
         labels=_labels(case, rehearsal),
         # Without a parameter to tell them apart, Allure would hide all repeats but the last as retries.
         parameters=[Parameter(name="repeat", value=str(case.repeat))] if case.repeat > 1 else [],
-        descriptionHtml="\n".join(_description(standing, rehearsal, unattached)),
+        descriptionHtml=description and f'<div style="font-size:13px">{description}</div>',
         steps=[*(_step(step, start_ms) for step in case.steps), *_checks(case)],
     )
     if standing.status != "passed":
@@ -60,7 +63,9 @@ def _key(text: str) -> str:
 
 def _labels(case: CaseRecord, rehearsal: bool) -> list[Any]:
     message = case.message or "Other"
-    labels = [("parentSuite", message), ("suite", case.requirement), ("feature", message), ("story", case.requirement)]
+    # Allure 2 groups only by the labels that it knows.
+    labels = [(name, message) for name in ("message", "parentSuite", "feature")]
+    labels += [(name, case.requirement) for name in ("requirement", "suite", "story")]
     labels += [("tag", "rehearsal" if rehearsal else ""), ("tag", case.mode), ("framework", "px4hil")]
     if case.identity:
         labels += [("host", case.identity.bench), ("thread", case.identity.board)]
@@ -89,12 +94,14 @@ def _checks(case: CaseRecord) -> Iterator[Any]:
         yield TestStepResult(name=f"Rules: {facts.tally(statuses.values())}", status="failed" if broken else "passed")
 
 
-def _description(standing: Standing, rehearsal: bool, unattached: list[str]) -> Iterator[str]:
+def _description(standing: Standing, rehearsal: bool, plot: bytes | None, unattached: list[str]) -> Iterator[str]:
     case = standing.case
     if rehearsal:
         yield _paragraph("Rehearsal", "this result releases nothing.")
     for seen, waiver in standing.waived:
         yield _paragraph("Waived", f"{seen.finding.rule}, by {waiver.owner} until {waiver.expires}: {waiver.reason}")
+    if plot and case.outcome == "failed":
+        yield f'<img alt="Plot of the failure" width="100%" src="data:image/png;base64,{b64encode(plot).decode()}">'
     for promise in dict.fromkeys(map(_promise, case.violations)):
         if promise:
             yield _paragraph("Spec", promise)

@@ -46,17 +46,18 @@ class Contents:
 def write_results(folder: Path, contents: Contents, plots: bool) -> None:
     logger = AllureFileLogger(folder, clean=True)
     attached = _within_budget(contents)
+    rehearsal = "Rehearsal" in contents.environment
     drawn: list[dict[str, bytes]] = [{} for _ in contents.standings]
     if plots:
         from harness.report.plots import draw_all  # matplotlib takes half a second to load
 
-        rehearsal = "Rehearsal" in contents.environment
         drawn = draw_all([standing.case for standing in contents.standings], contents.files, rehearsal)
     for standing, pictures in zip(contents.standings, drawn, strict=True):
         case = standing.case
         start_ms = round((case.started or contents.started).timestamp() * 1000)
         unattached = [name for name in case.evidence if name in contents.files and name not in attached]
-        result = allure_result(standing, start_ms, "Rehearsal" in contents.environment, unattached)
+        plot = next((body for name, body in pictures.items() if name.endswith(".png")), None)
+        result = allure_result(standing, start_ms, rehearsal, plot, unattached)
         result.attachments = [_attach(logger, name, body) for name, body in (pictures | _samples(case)).items()]
         result.attachments += [
             _attach(logger, Path(name).name, contents.files[name]) for name in case.evidence if name in attached

@@ -28,9 +28,9 @@ def environment(record: RunRecord) -> dict[str, str]:
         "Firmware hash": _distinct(identity.git_hash or "unknown" for identity in identities),
         "Layout": _distinct(identity.layout for identity in identities),
         "Bench": _distinct(one.kind if one.bench == one.kind else f"{one.bench} ({one.kind})" for one in identities),
-        "Plan": record.plan,
         "Seed": str(record.seed),
         "px4hil": record.px4hil,
+        "Plan": record.plan,
         "Run": record.id,
         "Field coverage": coverage_total(record),
     }

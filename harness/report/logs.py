@@ -1,4 +1,4 @@
-"""The results of `px4hil check`, in the same forms as those of a run. They have no run.json, so they release nothing."""
+"""The results of `px4hil check`, in the same forms as a run's. They have no run.json, so they release nothing."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime

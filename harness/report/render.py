@@ -67,7 +67,7 @@ def _settings(results: Path, scratch: Path) -> dict[str, Any]:
     options = {
         "singleFile": True,
         "reportLanguage": "en",
-        "groupBy": ["parentSuite", "suite"],
+        "groupBy": ["message", "requirement"],
         "charts": [{"type": chart} for chart in _CHARTS],
     }
     return {
@@ -77,7 +77,8 @@ def _settings(results: Path, scratch: Path) -> dict[str, Any]:
         "historyLimit": HISTORY_RUNS,
         "hideLabels": ["parentSuite", "suite", "feature", "story", "framework", "host", "thread"],
         "categories": [
-            category | {"groupBy": [{"label": "suite"}], "groupByMessage": False} for category in categories
+            category | {"groupBy": [{"label": "requirement"}], "expand": True, "groupByMessage": False}
+            for category in categories
         ],
         "plugins": {"awesome": {"options": options}},
     }

@@ -1,12 +1,18 @@
 """Run records and run folders for the tests of the gate and the report."""
 
+import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from harness import __version__
+from harness.cli import main
+from harness.contracts.judge import judge
 from harness.contracts.results import Finding, RuleResult
 from harness.gate.record import CaseRecord, Identity, Observed, RunRecord
 from harness.gate.store import seal_run
+from harness.spec import load_specs
+from harness.trace.reader import read_log
+from support.ulog import ULogBuilder
 
 HASH = "03bf4a5e95074c08409297d3b3683a4aa0e19208"
 OTHER_HASH = "b765769f50a0a830d96e3a416a55bd229b0b6bce"
@@ -41,6 +47,7 @@ def case(name="test_a", requirement="REQ-A", outcome="passed", **changes):
         "title": f"The promise of {requirement}",
         "message": "PositionSetpoint",
         "outcome": outcome,
+        "completed": outcome in ("passed", "failed"),
         "identity": identity() if ran else None,
         "rules": [RuleResult("RULE-YAW", "position_setpoint_triplet", 0, "held", 10)] if ran else [],
         "violations": [observed()] if outcome == "failed" else [],
@@ -77,3 +84,54 @@ def run_folder(path: Path, run=None, evidence=None):
         (path / name).write_bytes((evidence or {}).get(name, b"INFO  [commander] Ready for takeoff!\n"))
     seal_run(path, run)
     return path
+
+
+def triplet_log(yaw_rad=1.0, dropout=False):
+    """A ULog of three sound waypoints; the second has this yaw."""
+    log = ULogBuilder().format_from_spec("position_setpoint_triplet", load_specs())
+    for number in range(3):
+        if dropout and number == 2:
+            log.dropout(500)
+        current = {
+            "valid": True,
+            "timestamp": 20_000_000,
+            "lat": 47.3977 + 1e-4 * number,
+            "lon": 8.5456,
+            "alt": 500,
+            "yaw": yaw_rad if number == 1 else 0,
+            "loiter_radius": 80,
+            "acceptance_radius": 2,
+            "alt_acceptance_radius": 1,
+        }
+        values = {f"current.{name}": value for name, value in current.items()}
+        log.sample("position_setpoint_triplet", timestamp=(20 + number) * 1_000_000, **values)
+    return bytes(log)
+
+
+def judged_case(log_path: Path, name="test_a", requirement="REQ-A", **changes):
+    """The case of a test that captured this log, which the run folder holds as evidence/NAME.ulg."""
+    judgement = judge(read_log(log_path))
+    log = f"evidence/{name}.ulg"
+    violations = [Observed(finding=finding, source="rule", log=log) for finding in judgement.violations]
+    rules = [*judgement.results, *case().rules]
+    fields = {"violations": violations, "rules": rules, "evidence": [log, f"evidence/{name}.console.txt"]}
+    return case(name, requirement, "failed" if violations else "passed", **fields | changes)
+
+
+def command(capsys, *arguments):
+    """Run px4hil in this process, which is quicker than a new one. Gives its status, output and error output."""
+    try:
+        main([str(argument) for argument in arguments])
+    except SystemExit as ended:
+        return ended.code or 0, *capsys.readouterr()
+    raise AssertionError("px4hil always ends with an exit status")
+
+
+def results(folder: Path):
+    """The Allure results in a folder, in the order of their tests' names."""
+    found = [json.loads(path.read_text()) for path in folder.glob("allure-results/*-result.json")]
+    return sorted(found, key=lambda result: result["fullName"])
+
+
+def attachments(folder: Path, result):
+    return {one["name"]: folder / "allure-results" / one["source"] for one in result.get("attachments", [])}

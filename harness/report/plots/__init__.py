@@ -53,7 +53,14 @@ def _logs_to_draw(case: CaseRecord, files: Mapping[str, Path]) -> dict[str, Path
         return {}
     offending = {seen.log for seen in case.violations}
     names = [name for name in case.evidence if name in files and (name.endswith(".ulg") or name in offending)]
-    return {name: files[name] for name in sorted(names, key=offending.__contains__)[-MAX_LOGS_PER_CASE:]}
+    chosen = sorted(names[::-1], key=lambda name: name not in offending)[:MAX_LOGS_PER_CASE]
+    return {name: files[name] for name in chosen}
+
+
+def _in_order(scene: Scene) -> list[tuple[str, Callable[[Scene], Figure | None]]]:
+    """The first is the one that a failure shows under its message."""
+    about_a_scan = all(finding.topic.startswith("obstacle") for finding in scene.findings[:1] if finding.topic)
+    return sorted(_PLOTS.items(), key=lambda item: item[1] is sectors and not about_a_scan)
 
 
 def _draw(case: CaseRecord, logs: Mapping[str, Path], rehearsal: bool) -> dict[str, bytes]:
@@ -63,7 +70,7 @@ def _draw(case: CaseRecord, logs: Mapping[str, Path], rehearsal: bool) -> dict[s
         of_log = f" of {path.stem}" if len(logs) > 1 else ""
         try:
             scene = Scene.of(case, name, read_log(path, topics.__contains__))
-            for title, plot in _PLOTS.items():
+            for title, plot in _in_order(scene):
                 if figure := plot(scene):
                     pictures[f"{title}{of_log}.png"] = as_png(figure, rehearsal)
         except Exception as error:  # The log of broken firmware can hold anything, and the result matters more.

@@ -30,7 +30,7 @@ def wanted_fields(case: CaseRecord) -> dict[str, list[str]]:
     """By topic: the columns with a violation, and then those that the test read."""
     fields: dict[str, list[str]] = {}
     for seen in case.violations:
-        if seen.source == "rule":
+        if seen.finding.topic:
             fields.setdefault(seen.finding.topic, []).append(seen.finding.field)
     for topic, names in case.fields.items():
         fields.setdefault(topic, []).extend(names)
@@ -93,13 +93,14 @@ def time_figure(scene: Scene, panels: int, span_s: tuple[float, float]) -> tuple
     The margins are worked out here because matplotlib's own layout would double the time that a plot takes.
     """
     findings = [finding for finding in scene.findings if finding.timestamp][:3]
-    captions = _stimulus_captions(scene.stimuli)
+    marks_s = [*span_s, *(finding.timestamp / 1e6 for finding in findings)]
+    numbered = enumerate(scene.stimuli, 1)
+    captions = [(number, step) for number, step in numbered if step.start_us / 1e6 <= max(marks_s)][-MAX_STIMULI:]
     top_in, bottom_in = 0.55 + 0.19 * len(findings), 0.6 + 0.17 * ((len(captions) + 1) // 2)
     height_in = top_in + 1.35 * panels + bottom_in
     figure = Figure((WIDTH_IN, height_in))
     grid = {"left": 0.08, "right": 0.98, "top": 1 - top_in / height_in, "bottom": bottom_in / height_in, "hspace": 0.3}
     stack = list(figure.subplots(panels, 1, squeeze=False, gridspec_kw=grid)[:, 0])
-    marks_s = [*span_s, *(finding.timestamp / 1e6 for finding in findings)]
     margin_s = max(0.01 * (max(marks_s) - min(marks_s)), 0.01)
     for axes in stack:
         axes.set_xlim(min(marks_s) - margin_s, max(marks_s) + margin_s)
@@ -116,12 +117,9 @@ def time_figure(scene: Scene, panels: int, span_s: tuple[float, float]) -> tuple
     return figure, stack
 
 
-def _stimulus_captions(stimuli: Sequence[Step]) -> list[tuple[int, Step]]:
-    return list(enumerate(stimuli, 1))[-MAX_STIMULI:]
-
-
 def _mark(axes: Axes, scene: Scene, findings: Sequence[Finding], last: bool) -> None:
     axes.tick_params(labelsize=FONT_PT - 1, labelbottom=last, bottom=last)
+    axes.set_ymargin(0.2)  # room for the marks along the edges
     axes.locator_params(axis="y", nbins=4)
     axes.ticklabel_format(useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Circle, Patch
 
 from harness.report.plots.scene import BLUE, FONT_PT, GREY, RED, WIDTH_IN, Scene, label
 from harness.trace.trace import Column, Trace
@@ -13,7 +13,7 @@ from harness.trace.trace import Column, Trace
 _TOPICS = {"Sent": "obstacle_distance", "Fused": "obstacle_distance_fused"}
 _UNKNOWN_CM = 0xFFFF
 _BODY_FRAME = 12
-_FILLS = {"free up to an obstacle": "#b9d6ee", "clear": "#a9dcb9", "unknown": "#e2e2e2", "no valid value": "#f0908f"}
+_FILLS = {"free up to an obstacle": "#b9d6ee", "clear": "#a9dcb9", "unknown": "#e2e2e2", "out of range": "#f0908f"}
 
 
 def sectors(scene: Scene) -> Figure | None:
@@ -71,25 +71,24 @@ def _turn_deg(scene: Scene, trace: Trace, row: int) -> float | None:
 def _draw(axes: Axes, trace: Trace, row: int, reach_m: float, turn_deg: float | None, title: str) -> None:
     width_deg, offset_deg = float(trace["increment"][row]), float(trace["angle_offset"][row])
     distances_cm, far_cm = trace["distances"][row].astype(int), int(trace["max_distance"][row])
+    axes.add_patch(Circle((0, 0), reach_m, color=_FILLS["unknown"], linewidth=0, zorder=0))
     if np.isfinite([width_deg, offset_deg]).all():
         centres_deg = offset_deg + (turn_deg or 0) + width_deg * np.arange(len(distances_cm))
         unknown = distances_cm == _UNKNOWN_CM
         obstacle = ~unknown & (distances_cm <= far_cm)
         kinds = np.select([obstacle, unknown, distances_cm == far_cm + 1], [0, 2, 1], 3)
         radii_m = np.where(obstacle, distances_cm / 100, reach_m)
-        # Wide sectors go round more than once, and those that are unknown must not cover the others.
-        order = np.argsort(~unknown, kind="stable")
-        wedges = [_wedge(centres_deg[index], width_deg, radii_m[index]) for index in order]
-        fills = np.array(list(_FILLS.values()))[kinds[order]]
+        seen = np.flatnonzero(~unknown)
+        wedges = [_wedge(centres_deg[index], width_deg, radii_m[index]) for index in seen]
+        fills = np.array(list(_FILLS.values()))[kinds[seen]]
         axes.add_collection(
             PolyCollection(wedges, facecolors=fills, edgecolors="white", linewidths=0.3 * (abs(width_deg) > 2))
         )
         axes.plot(*_point(centres_deg[obstacle], radii_m[obstacle]).T, "o", color=BLUE, markersize=3)
     for part in (0.5, 1):
         axes.plot(*_point(np.arange(361), part * reach_m).T, color=GREY, linewidth=0.4)
-        axes.text(
-            *_point(np.array(135), part * reach_m), f" {part * reach_m:g} m", color=GREY, fontsize=FONT_PT - 1, va="top"
-        )
+        east_m, north_m = _point(np.array(135), part * reach_m)
+        axes.annotate(f" {part * reach_m:g} m", (east_m, north_m), color=GREY, fontsize=FONT_PT - 1, va="top")
     for bearing_deg, name in ((0, "north" if turn_deg is None else "nose"), (90, "90°"), (180, "180°"), (270, "270°")):
         axes.text(*_point(np.array(bearing_deg), 1.09 * reach_m), name, ha="center", va="center", fontsize=FONT_PT - 1)
     axes.set(xlim=(-1.15 * reach_m, 1.15 * reach_m), ylim=(-1.15 * reach_m, 1.15 * reach_m))

@@ -38,6 +38,9 @@ _FAMILIES = (
     (("ref_alt",), "z_global", "", ""),
 )
 
+# The last sample of such a topic holds until the end of the log.
+_PUBLISHED_ON_CHANGE = ("position_setpoint_triplet",)
+
 Panel = tuple[tuple[str, ...], str, str]
 
 
@@ -82,8 +85,8 @@ def _is_drawable(column: Column) -> bool:
 def _draw(axes: Axes, trace: Trace, panel: Panel) -> None:
     names, flag, counter = panel
     rows, time_s = timed(trace)
-    # A topic that is published only on a change still holds its last value.
-    rows, time_s = np.append(rows, rows[-1]), np.append(time_s, max(time_s[-1], axes.get_xlim()[1]))
+    if trace.topic in _PUBLISHED_ON_CHANGE:
+        rows, time_s = np.append(rows, rows[-1]), np.append(time_s, max(time_s[-1], axes.get_xlim()[1]))
     lines = {
         name if trace[name].ndim == 1 else f"{name}[{index}]": values
         for name in names

@@ -1,0 +1,97 @@
+"""What the plots show, read back from the figures."""
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from harness.gate.record import Step
+from harness.report import plots
+from harness.report.plots.flow import flow_against_gyro
+from harness.report.plots.scene import Scene, as_png, draw_line
+from harness.report.plots.sectors import sectors
+from harness.report.plots.setpoints import top_view
+from harness.report.plots.signals import signals
+from harness.trace.reader import read_log
+from harness.trace.trace import Log, Trace
+from support.records import case, judged_case, observed, triplet_log
+
+POSITION = "vehicle_local_position"
+
+
+def scene(topics, fields, **changes):
+    traces = {
+        (topic, 0): Trace(topic, 0, {name: np.array(values) for name, values in columns.items()})
+        for topic, columns in topics.items()
+    }
+    return Scene.of(case(fields=fields, **changes), "", Log(traces))
+
+
+def labelled(axes):
+    return {artist.get_label(): artist for artist in (*axes.lines, *axes.collections)}
+
+
+def test_a_flag_brings_its_values_shading_and_resets():
+    columns = {
+        "timestamp": [1e6, 2e6, 3e6, 4e6],
+        "x": [0, 0, 30, 30],
+        "y": [0, 0, 0, 0],
+        "xy_valid": [False, True, True, False],
+        "xy_reset_counter": np.array([255, 255, 0, 0], np.uint8),
+    }
+    stimulus = Step(kind="stimulus", text=r"costs $\nonsense$ 中", start_us=1_500_000, end_us=1_500_000)
+    failure = observed("assertion", timestamp=3_000_000, message="no reset")
+    figure = signals(scene({POSITION: columns}, {POSITION: ["xy_valid"]}, steps=[stimulus], violations=[failure]))
+    drawn = labelled(figure.axes[0])
+    assert list(drawn["x"].get_ydata()) == [0, 0, 30, 30]
+    assert list(drawn["xy_reset_counter changes"].get_xdata()) == [3]
+    assert set(drawn["xy_valid"].get_paths()[0].vertices[:, 0]) == {2, 4}
+    assert [lines.get_segments()[0][0, 0] for lines in figure.axes[0].collections[:2]] == [1.5, 3]
+    assert as_png(figure, rehearsal=True).startswith(b"\x89PNG")
+
+
+def test_thinning_keeps_a_single_spike_and_a_single_nan():
+    values = np.zeros(100_000)
+    values[[31_337, 77_777]] = 5, np.nan
+    axes = Figure().subplots()
+    draw_line(axes, np.arange(len(values)), values, "black", "")
+    time, kept = axes.lines[0].get_data()
+    assert len(kept) < 3000
+    assert (list(time[kept == 5]), list(time[np.isnan(kept)])) == ([31_337], [77_777])
+
+
+def test_sectors_tell_the_kinds_apart_and_turn_a_north_scan_by_the_heading():
+    scan = {"timestamp": [1e6], "frame": [1], "increment": [5], "angle_offset": [0], "max_distance": [2000]}
+    scan["distances"] = [[600, 2001, 32590] + [0xFFFF] * 69]
+    topics = {"obstacle_distance": scan, POSITION: {"timestamp": [1e6], "heading": [np.pi / 2]}}
+    (axes,) = sectors(scene(topics, {"obstacle_distance": ["distances"]})).axes
+    fills = {to_hex(colour) for colour in (*axes.collections[0].get_facecolor(), axes.patches[0].get_facecolor())}
+    assert (len(axes.collections[0].get_paths()), len(fills)) == (3, 4)
+    assert axes.lines[0].get_xydata()[0] == pytest.approx([-6, 0], abs=1e-6)  # north is on the left when facing east
+
+
+def test_flow_and_gyro_are_shown_as_rates():
+    flow = {"timestamp": [1e6, 2e6], "integration_timespan_us": [20_000, 0]}
+    flow |= {"pixel_flow": [[0.01, -0.02]] * 2, "delta_angle": [[0.01, 0.02, 0]] * 2}
+    drawn = labelled(flow_against_gyro(scene({"vehicle_optical_flow": flow}, {"vehicle_optical_flow": []})).axes[1])
+    assert (drawn["flow: pixel_flow[1]"].get_ydata()[0], drawn["gyro: delta_angle[1]"].get_ydata()[0]) == (-1, 1)
+
+
+def test_the_top_view_is_in_metres_and_marks_the_offending_setpoint(tmp_path):
+    path = tmp_path / "log.ulg"
+    path.write_bytes(triplet_log(4.712))
+    figure = top_view(Scene.of(judged_case(path), "evidence/test_a.ulg", read_log(path)))
+    assert figure.axes[0].lines[0].get_xydata()[2] == pytest.approx([0, 22.24], abs=0.01)
+    assert ["4.712" in text.get_text() for text in figure.texts if text.get_color() != "black"] == [True]
+
+
+def test_workers_draw_in_order_and_an_unreadable_log_costs_only_its_plot(tmp_path, monkeypatch):
+    monkeypatch.setattr(plots, "CASES_PER_WORKER", 1)
+    files = {"good.ulg": tmp_path / "good.ulg", "bad.ulg": tmp_path / "bad.ulg"}
+    files["good.ulg"].write_bytes(triplet_log())
+    files["bad.ulg"].write_bytes(b"nothing of the kind")
+    cases = [case(evidence=[name], fields={"position_setpoint_triplet": ["current.alt"]}) for name in files]
+    assert [list(pictures) for pictures in plots.draw_all(cases, files, False)] == [
+        ["Signals.png", "Setpoints from above.png"],
+        ["Why a plot is missing.txt"],
+    ]
