@@ -66,7 +66,8 @@ def _by_rule(label: str, findings: Located, most: int) -> Iterator[str]:
             lines.append(f"    {one_line(headline(finding))}")
         if len(group) > most:
             lines.append(f"  and {len(group) - most} more; --json lists them")
-        lines += [f"  spec  {spec}" for spec in dict.fromkeys(finding.spec for _, finding in group[:most]) if spec]
+        sources = dict.fromkeys(finding.spec.rsplit(", ", 1)[0] for _, finding in group if finding.spec)
+        lines += [f"  spec  {source}" for source in sources]
         yield "\n".join(lines)
 
 

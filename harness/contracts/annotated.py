@@ -1,13 +1,19 @@
 """The checks that a .msg file's annotations ask for, and the comparison of its layout with a log's."""
 
+import functools
 import math
+import re
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
+from harness.contracts.errata import Erratum
+from harness.contracts.registry import Rule
 from harness.contracts.results import Finding
 from harness.contracts.samples import Check, Mask, Samples, text, within
 from harness.contracts.setpoint import unused_radius
+from harness.files import read_text
 from harness.spec import FieldSpec, MessageSpec, Specs
 from harness.trace.trace import Column, Trace
 
@@ -22,7 +28,17 @@ def _range(field: FieldSpec, values: Column) -> Verdict:
     if field.low is None and field.high is None:
         return None
     low, high = (-math.inf if field.low is None else field.low), (math.inf if field.high is None else field.high)
-    return within(values, low, high), f"outside [{low:g}, {high:g}]"
+    ok = within(values, low, high)
+    if field.invalid is None and np.isnan(values).any() and _comment_mentions_nan(field):
+        ok |= np.isnan(values)
+    return ok, f"outside [{low:g}, {high:g}]"
+
+
+@functools.cache
+def _comment_mentions_nan(field: FieldSpec) -> bool:
+    source = Path(field.source)
+    line = read_text(source).split("\n")[field.line - 1] if source.is_file() else ""
+    return bool(re.search(r"#.*\bnan\b", line, re.IGNORECASE))
 
 
 def _enum(field: FieldSpec, values: Column) -> Verdict:
@@ -48,21 +64,32 @@ ANNOTATION_RULES: dict[str, tuple[str, Callable[[FieldSpec, Column], Verdict]]] 
 }
 
 
-def check_annotations(
-    verdict_of: Callable[[FieldSpec, Column], Verdict], message: MessageSpec, trace: Samples
-) -> Check | None:
+def annotation_rule(rule_id: str, message: MessageSpec, trace: Trace, prefix: str) -> Rule | None:
     """None where no field that the log has bears this kind of annotation."""
-    checks = []
-    for field in message.fields:
-        values = trace.columns.get(trace.prefix + field.name)
-        if values is None or values.dtype.kind not in "iuf" or not (verdict := verdict_of(field, values)):
-            continue
-        ok, problem = verdict
-        meant: Mask | bool = True
-        if message.family == "PositionSetpoint":
-            meant = trace["valid"].astype(bool) & ~unused_radius(trace, field.name)
-        checks.append(trace.where(meant).expect(ok | _marked(field, values), field.name, problem))
-    return Check.all(checks) if checks else None
+    statement, verdict_of = ANNOTATION_RULES[rule_id]
+    annotated = [
+        field for field in message.fields if (field.low, field.high, field.invalid) != (None,) * 3 or field.enum
+    ]
+    shared = [(field, trace[prefix + field.name][:0]) for field in annotated if prefix + field.name in trace]
+    fields = [field for field, values in shared if values.dtype.kind in "iuf" and verdict_of(field, values)]
+
+    def check(samples: Samples) -> Check:
+        verdicts = ((field, verdict_of(field, samples[field.name])) for field in fields)
+        return Check.all(_expect(samples, message, field, *verdict) for field, verdict in verdicts if verdict)
+
+    return Rule(rule_id, statement, message.name, (), check) if fields else None
+
+
+def _expect(trace: Samples, message: MessageSpec, field: FieldSpec, ok: Mask, problem: str) -> Check:
+    def expect(precondition: Mask | bool) -> Check:
+        return trace.where(precondition).expect(ok | _marked(field, trace[field.name]), field.name, problem)
+
+    if message.family == "PositionSetpoint":
+        return expect(trace["valid"].astype(bool) & ~unused_radius(trace, field.name))
+    if (message.family, field.name) == ("BatteryStatus", "max_error"):
+        unset = trace[field.name] == 0
+        return expect(~unset) & expect(unset).as_note(Erratum.NO_MAX_ERROR.reason)
+    return expect(True)
 
 
 def _marked(field: FieldSpec, values: Column) -> Mask | bool:

@@ -68,6 +68,16 @@ class Erratum(Enum):
         "Until its first input the fused map has timestamp 0, min_distance 65535 and max_distance 0, "
         "and it returns to that when the flight task restarts.",
     )
+    NAN_IN_PROSE = (
+        "SPEC-RANGE",
+        False,
+        "Some comments give NaN a meaning in words, without @invalid. NaN is accepted in those fields.",
+    )
+    NO_MAX_ERROR = (
+        "SPEC-RANGE",
+        True,
+        "Only a smart battery reports BatteryStatus.max_error; other monitors leave it at 0, below its range.",
+    )
 
     def __init__(self, rules: str, noted: bool, reason: str) -> None:
         self.rules = rules

@@ -95,12 +95,12 @@ def reference_dated(trace: Samples) -> Check:
     return check
 
 
-@lpos_rule("LPOS-HEADING", "heading and delta_heading are in [-π, π], and so is unaided_heading unless it is NaN")
+@lpos_rule("LPOS-HEADING", "heading is in [-π, π], and so is unaided_heading unless it is NaN")
 def heading_in_range(trace: Samples) -> Check:
     # Before PX4 v1.11 the field was called yaw.
     return Check.all(
         trace.where().expect_within(name, -math.pi, math.pi, or_nan=name == "unaided_heading")
-        for name in trace.present("heading", "yaw", "unaided_heading", "delta_heading")
+        for name in trace.present("heading", "yaw", "unaided_heading")
     )
 
 

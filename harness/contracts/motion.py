@@ -45,6 +45,9 @@ HEADING_DRIFT_RAD_S = 4.0
 # The terrain estimate is corrected, unblended, by each range sample; rangefinders commonly give 20 a second.
 RANGE_INTERVAL_S = 0.05
 
+# In units of CORRECTION_MEMORY_S: an age at which nothing is left.
+_FORGOTTEN = 50.0
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -88,8 +91,8 @@ class Motion:
 
     @cached_property
     def usual_interval_s(self) -> float:
-        rows = np.linspace(1, len(self.trace) - 1, min(len(self.trace) - 1, 1001)).astype(np.intp)
-        return float(np.median(self.interval_s(rows))) if len(rows) else np.inf
+        rows = np.linspace(1, len(self.trace) - 1, min(len(self.trace) - 1, 501)).astype(np.intp)
+        return float(np.sort(self.interval_s(rows))[len(rows) // 2]) if len(rows) else np.inf
 
     def interval_s(self, rows: Rows) -> Column:
         elapsed_us = self.time_us[rows].astype(np.int64) - self.time_us[rows - 1].astype(np.int64)
@@ -98,19 +101,21 @@ class Motion:
     def consecutive(self, rows: Rows) -> Mask:
         """Whether the estimator published nothing between the two samples."""
         usual_s = self.usual_interval_s
-        return self.interval_s(rows) <= (JITTER_FACTOR * usual_s if usual_s <= FULL_RATE_S else 0)
+        return np.asarray((self.interval_s(rows) <= JITTER_FACTOR * usual_s) & (usual_s <= FULL_RATE_S))
 
     def aid(self, names: tuple[str, ...], rows: Rows) -> Column:
         """Fields that only help to judge, side by side. What is absent or not finite counts as 0."""
         columns = self.trace.columns
         values = [columns[name][rows] if name in columns else np.zeros(len(rows)) for name in names]
-        return np.nan_to_num(np.stack(values, axis=1).astype(float), posinf=0, neginf=0)
+        table: Column = np.array(values, float).T
+        table[~np.isfinite(table)] = 0
+        return table
 
     def wrap(self, difference: Column) -> Column:
         return difference
 
     def step(self, rows: Rows) -> Column:
-        return self.wrap(np.stack([value[rows].astype(float) - value[rows - 1] for value in self.values], axis=1))
+        return self.wrap(np.array([value[rows].astype(float) - value[rows - 1] for value in self.values]).T)
 
     def travel(self, rows: Rows) -> Column:
         """The step that the published rates account for."""
@@ -164,6 +169,8 @@ class Motion:
         removed[(self.advance != 0) | ~np.isfinite(removed) | (removed < 0)] = 0
         # A running maximum that fades, taken on logarithms so that it needs no loop.
         age = np.maximum.accumulate(self.time_us).astype(float) / (CORRECTION_MEMORY_S * 1e6)
+        # A reset replaces the estimate, so what was being corrected before it is forgotten.
+        age += np.cumsum(self.advance != 0) * _FORGOTTEN
         fall: Column = np.exp(np.maximum.accumulate(np.log(removed) / 2 + age) - age)
         return fall
 
@@ -184,8 +191,10 @@ class Velocity(Motion):
         # Vibration makes the published acceleration a poor guide, so all of it is in doubt.
         manoeuvre = self.top_rate(rows) * (interval_s + TIME_SLACK_S) + UNSEEN_JERK_M_S3 * interval_s**2 / 4
         before, after = (size(self.aid(self.estimate.fields, ends)) for ends in (rows - 1, rows))
-        sharpest = np.inf if self.trace.topic == GROUND_TRUTH else IMPACT_M_S2 * interval_s
-        impact = np.where(after < before, np.minimum(before + after, sharpest), 0)
+        # A simulator stops its vehicle on the ground within one step.
+        sharpest = np.inf if self.trace.topic == GROUND_TRUTH else IMPACT_M_S2
+        sharpest_m_s = sharpest * np.where(self.consecutive(rows), self.usual_interval_s, interval_s)
+        impact = np.where(after < before, np.minimum(before + after, sharpest_m_s), 0)
         return np.asarray(manoeuvre + impact)
 
 

@@ -59,7 +59,9 @@ def delta_waits_for_counter(motion: Motion) -> Check:
     def problem(row: int) -> str:
         return f" changed from {text(before[row])} to {text(delta[row])} {at(trace, row)}, but {_stayed(motion, row)}"
 
-    kept = (delta == before) | ~np.isfinite(delta) | ~np.isfinite(before)
+    kept = delta == before
+    if not kept.all():
+        kept |= ~(np.isfinite(delta) & np.isfinite(before))
     unchanged = _pairs(motion, motion.advance == 0).expect(kept, estimate.delta, problem, show=[estimate.counter])
     return unchanged & trace.where().expect_finite(estimate.delta)
 
@@ -68,6 +70,8 @@ def step_matches_delta(motion: Motion) -> Check:
     trace, estimate = motion.trace, motion.estimate
     rows = np.flatnonzero((motion.advance > 0) & (motion.advance <= MOST_ADVANCE))
     delta, step = trace[estimate.delta][rows].reshape(-1, len(estimate.fields)).astype(float), motion.step(rows)
+    if not len(rows):
+        return Check()
     allowance = motion.reset_allowance(rows)
     # The delta tells only of the last of several resets, and an invalid estimate can do anything unseen.
     telling = motion.consecutive(rows) | ((motion.advance[rows] == 1) & _valid(motion)[rows])
@@ -105,13 +109,12 @@ def no_silent_jump(motion: Motion) -> Check:
     suspects = np.zeros(len(trace), bool)
     for value in motion.values:
         suspects[1:] |= np.abs(np.diff(value)) > estimate.noise / len(motion.values)
-    rows = np.flatnonzero(suspects & pairs.chosen)
-    # In blocks, because in a fast flight every pair is a suspect.
-    jumps = np.concatenate([_jumps(motion, block) for block in np.array_split(rows, len(rows) // 2**15 + 1)])
+    jumps = _jumps(motion, np.flatnonzero(suspects & pairs.chosen))
     axis = np.abs(motion.unexplained(jumps)).argmax(axis=1)
     if isinstance(motion, Heading):
-        usual = np.array([len(trace) // 2])
-        pairs = replace(pairs, chosen=pairs.chosen & _can_tell(motion, motion.allowance(usual)))
+        typical = np.arange(1, len(trace), len(trace) // 9 + 1)
+        if not len(jumps) and not _can_tell(motion, motion.unseen(typical)).any():
+            return Check()
 
     def on_axis(index: int, name: str) -> Check:
         def problem(row: int) -> str:
@@ -143,14 +146,23 @@ def _step_errata(
 ) -> list[tuple[Erratum, Mask]]:
     name, errata = motion.estimate.name, []
     if name in ("z", "dist_bottom"):
-        referenced = motion.aid(("z_global",), rows) > motion.aid(("z_global",), rows - 1)
-        errata.append((Erratum.FIRST_FIX, referenced[:, 0] & matches(delta + motion.aid(("ref_alt",), rows))))
+        errata.append((Erratum.FIRST_FIX, matches(delta + _first_origin_m(motion.trace, rows))))
     if name == "dist_bottom":
         others = tuple(estimate.counter for _, estimate in ESTIMATES.values() if estimate.name != name)
         moved = motion.aid(others, rows) != motion.aid(others, rows - 1)
         with_height = moved[:, others.index("z_reset_counter")] & matches(delta - motion.aid(("delta_z",), rows))
         errata += [(Erratum.TERRAIN_FOLLOWS_HEIGHT, with_height), (Erratum.SWITCH_KEEPS_DELTA, moved.all(axis=1))]
     return errata
+
+
+def _first_origin_m(trace: Samples, rows: Rows) -> Column:
+    """For a reset that comes while there is no origin yet, the altitude that the origin then gets; else NaN."""
+    altitude_m = trace.columns.get("ref_alt", np.full(len(trace), np.nan))
+    referenced = np.isfinite(altitude_m) & (trace.columns.get("z_global", 0) != 0)
+    # The estimator can take the altitude a moment before it publishes the origin.
+    later = np.flatnonzero(referenced)
+    origin_m = np.append(altitude_m[later], np.nan)[np.searchsorted(later, rows)]
+    return np.where(referenced[rows - 1], np.nan, origin_m)[:, None]
 
 
 def _pairs(motion: Motion, precondition: Mask | bool = True) -> Selection:
@@ -165,6 +177,8 @@ def _restarts(motion: Motion) -> Rows:
     for name in (*counters, *motion.trace.present("xy_global")):
         fell[1:] |= columns[name][1:] < columns[name][:-1]
     rows = np.flatnonzero(fell)
+    if not len(rows):
+        return rows
     fresh = (motion.aid(counters, rows) <= RESETS_AT_START).all(axis=1)
     unaided = ~motion.aid(("xy_valid", "xy_global"), rows).any(axis=1)
     return rows[fresh & unaided & (motion.interval_s(rows) > RESTART_SILENCE_S)]
@@ -183,7 +197,7 @@ def _can_tell(motion: Motion, allowance: Column) -> Mask:
 
 def _valid(motion: Motion) -> Mask:
     flag = motion.estimate.valid
-    return motion.trace.where(True if flag is None else motion.trace[flag]).chosen
+    return np.ones(len(motion.trace), bool) if flag is None else motion.trace[flag].astype(bool)
 
 
 def _mask(trace: Samples, rows: Rows) -> Mask:

@@ -12,7 +12,7 @@ from harness.trace.trace import Column, Log, Trace
 Mask = NDArray[np.bool_]
 
 # Enough to see a pattern in a report, few enough to keep run.json small.
-_SAMPLES_KEPT = 5
+SAMPLES_KEPT = 5
 
 
 class MissingFieldError(KeyError):
@@ -72,6 +72,8 @@ class Samples(Trace):
     """Of the message's spec."""
     read: set[str] = field(default_factory=set)
     """The columns that the rule asked for, which count as exercised by it."""
+    judged: slice = field(default_factory=lambda: slice(None))
+    """The rows that can be chosen. In a block of a long trace, those around them are only context."""
 
     def __contains__(self, name: str) -> bool:
         return self.prefix + name in self.columns
@@ -96,11 +98,14 @@ class Samples(Trace):
 
     def where(self, precondition: ArrayLike = True) -> "Selection":
         """The samples that meet the precondition."""
-        return Selection(self, np.broadcast_to(np.asarray(precondition, bool), len(self)))
+        chosen = np.zeros(len(self), bool)
+        chosen[self.judged] = True
+        chosen &= np.asarray(precondition, bool) if np.ndim(precondition) else np.full(len(self), bool(precondition))
+        return Selection(self, chosen)
 
     def pairs(self, precondition: ArrayLike = True) -> "Selection":
         """The same, for comparing a sample with the one before it. A pair with a hole in it is inconclusive."""
-        chosen = self.where(precondition).chosen.copy()
+        chosen = self.where(precondition).chosen
         chosen[:1] = False
         holes = self.holes[self.holes < len(self)]
         inconclusive = int(np.count_nonzero(chosen[holes]))
@@ -124,9 +129,10 @@ class Selection:
         if good.shape[:1] != (len(trace),):
             raise ValueError(f"the condition on {name} must have one row for each sample")
         checked = int(np.count_nonzero(self.chosen))
-        if good.all():
+        if not checked or good.all():
             return Check(checked, self.inconclusive)
-        rows = np.flatnonzero(self.chosen & ~good.reshape(len(trace), -1).all(axis=1))
+        rows = np.flatnonzero(~good) // (good.size // len(trace))
+        rows = rows[self.chosen[rows] & (np.diff(rows, prepend=-1) > 0)]
         if not len(rows):
             return Check(checked, self.inconclusive)
 
@@ -154,7 +160,7 @@ class Selection:
             int(trace.columns["timestamp"][first]),
             len(rows),
             f"{trace.name}.{trace.prefix}{name}{tail}",
-            tuple(sample(int(row)) for row in rows[:_SAMPLES_KEPT]),
+            tuple(sample(int(row)) for row in rows[:SAMPLES_KEPT]),
             name,
         )
         return Check(checked, self.inconclusive, (offence,))
@@ -165,7 +171,9 @@ class Selection:
     def expect_within(self, name: str, low: float, high: float, or_nan: bool = False) -> Check:
         """Both ends are included, as the field's own type rounds them."""
         values = self.trace[name]
-        ok = within(values, low, high) | (or_nan and np.isnan(values))
+        ok = within(values, low, high)
+        if or_nan:
+            ok |= np.isnan(values)
         return self.expect(ok, name, f"outside [{low:g}, {high:g}]")
 
     def expect_one_of(self, name: str, allowed: Collection[float]) -> Check:

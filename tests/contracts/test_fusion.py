@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from harness.contracts.judge import judge
+from harness.trace.trace import Gap, Trace
+from support.clean_logs import AT, FUSED, SCAN, START_US, UNKNOWN, changed, clean, log_of, result_of, taken
+
+STEP_US = 100_000
+ALL = slice(None)
+
+
+def seeing(topic, sectors, **fields):
+    distances = np.full(72, UNKNOWN)
+    distances[list(sectors)] = list(sectors.values())
+    return changed(clean(topic, step_us=STEP_US), {"distances": distances, **fields}, ALL)
+
+
+def fusion(*traces, **rest):
+    result = result_of(judge(log_of(*traces, **rest)), "OBST-FUSED")
+    return result.status, result.inconclusive
+
+
+@pytest.mark.parametrize(
+    ("scan", "fields", "sector", "status"),
+    [
+        (18, {}, 18, "held"),
+        (18, {}, 54, "violated"),
+        (18, {}, 21, "violated"),
+        (0, {}, 71, "held"),
+        (71, {"increment": 1, "angle_offset": -36}, 7, "held"),
+        (71, {"increment": 1, "angle_offset": -36}, 10, "violated"),
+        (3, {"increment": 30}, 21, "held"),
+        (3, {"increment": 30}, 24, "violated"),
+    ],
+)
+def test_an_obstacle_must_be_where_the_scan_saw_it(scan, fields, sector, status):
+    assert fusion(seeing(SCAN, {scan: 900}, **fields), seeing(FUSED, {sector: 900}))[0] == status
+
+
+def test_a_north_aligned_scan_is_turned_by_the_heading_if_the_log_has_one():
+    east = changed(clean(step_us=STEP_US), {"heading": np.pi / 2}, ALL)
+    scan = seeing(SCAN, {0: 600}, frame=0)
+    assert fusion(east, scan, seeing(FUSED, {54: 600})) == ("held", 0)
+    assert fusion(east, scan, seeing(FUSED, {18: 600}))[0] == "violated"
+    assert fusion(scan, seeing(FUSED, {18: 600})) == ("held", 0)
+
+
+def test_a_sector_must_not_outlive_its_input():
+    scan, fused = changed(seeing(SCAN, {0: 600}), {"distances": UNKNOWN}, slice(AT, None)), seeing(FUSED, {0: 600})
+    assert fusion(scan, changed(fused, {"distances": UNKNOWN}, slice(AT + 10, None))) == ("held", 0)
+    assert fusion(scan, fused)[0] == "violated"
+
+
+def test_a_log_that_begins_in_flight_lacks_the_first_inputs():
+    fused = changed(seeing(FUSED, {0: 600}), {("distances", 30): 300}, slice(4))
+    assert fusion(seeing(SCAN, {0: 600}), fused) == ("held", 4)
+
+
+def test_an_input_that_was_not_logged_leaves_a_ghost_inconclusive():
+    scan, fused = seeing(SCAN, {0: 600}), changed(seeing(FUSED, {0: 600}), {("distances", 30): 300})
+    lost_us = START_US + (AT - 1) * STEP_US
+    assert fusion(scan, fused) == ("violated", 0)
+    assert fusion(taken(scan, slice(None, None, 2)), fused) == ("held", 1)
+    assert fusion(scan, fused, gaps=(Gap(lost_us, lost_us + 1, "dropout"),)) == ("held", 1)
+    assert fusion(fused) == ("not exercised", len(fused))
+
+
+@pytest.mark.parametrize(
+    ("orientation", "distance_cm", "status"),
+    [(2, 400, "held"), (2, 380, "held"), (2, 450, "violated"), (6, 400, "violated"), (25, 400, "violated")],
+)
+def test_a_sideways_rangefinder_is_an_input(orientation, distance_cm, status):
+    scan = seeing(SCAN, {0: 600})
+    values = {"current_distance": 4.0, "max_distance": 12.0, "h_fov": 0.03, "orientation": orientation}
+    columns = {"timestamp": scan["timestamp"], **{name: np.full(len(scan), value) for name, value in values.items()}}
+    assert fusion(scan, Trace("distance_sensor", 1, columns), seeing(FUSED, {0: 600, 18: distance_cm}))[0] == status
+
+
+def test_the_empty_map_is_legal_and_must_be_empty():
+    empty = {"timestamp": 0, "min_distance": UNKNOWN, "max_distance": 0, "distances": UNKNOWN}
+    scan, fused = seeing(SCAN, {0: 600}), changed(seeing(FUSED, {0: 600}), empty, slice(AT, None))
+    assert judge(log_of(scan, fused)).violations == ()
+    assert fusion(scan, changed(fused, {("distances", 3): 0}))[0] == "violated"

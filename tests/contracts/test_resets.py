@@ -1,0 +1,145 @@
+"""What the reset rules allow, and what they catch, beyond a vehicle at rest."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from harness.contracts import jobs
+from harness.contracts.errata import Erratum
+from harness.contracts.judge import judge
+from support.clean_logs import AT, AT_US, ONWARDS, ROWS, broken, changed, clean, log_of, result_of, taken
+
+COUNTERS = [f"{stem}_reset_counter" for stem in ("xy", "z", "vxy", "vz", "heading", "dist_bottom")]
+BEFORE = slice(AT)
+
+
+def judged(trace):
+    return judge(log_of(trace))
+
+
+def cruising(speed_m_s, step_us):
+    trace = clean(step_us=step_us)
+    return changed(trace, {"vx": speed_m_s, "x": speed_m_s * step_us / 1e6 * np.arange(ROWS)}, slice(None))
+
+
+def test_counters_wrap():
+    trace = changed(clean(), dict.fromkeys(COUNTERS, 255), BEFORE)
+    assert broken(judged(trace)) == set()
+
+
+def test_a_delta_on_the_wrong_axis_is_caught():
+    trace = changed(clean(), {"x": 30, "delta_xy": [0, 30], "xy_reset_counter": 1}, ONWARDS)
+    assert broken(judged(trace)) == {"LPOS-STEP-XY"}
+
+
+def test_a_jump_into_validity_is_caught_and_told_plainly():
+    trace = changed(changed(clean(), {"xy_valid": False}, BEFORE), {"x": 99.97}, ONWARDS)
+    (finding,) = judged(trace).violations
+    assert (
+        finding.message == "vehicle_local_position[0].x stepped +99.97 m at 10.160 s, but xy_reset_counter stayed at 0"
+    )
+    assert finding.spec == "msg/VehicleLocalPosition.msg, xy_reset_counter"
+
+
+def test_an_invalid_estimate_may_jump():
+    assert broken(judged(changed(clean(), {"x": 100, "xy_valid": False}, ONWARDS))) == set()
+
+
+@pytest.mark.parametrize("x_m", [{AT: 3, AT + 1: 0}, {AT: 3, AT + 1: 6}], ids=["spike", "two steps"])
+def test_a_neighbouring_jump_excuses_nothing(x_m):
+    trace = changed(changed(clean(), {"x": x_m[AT + 1]}, ONWARDS), {"x": x_m[AT]})
+    assert [(each.rule, each.count) for each in judged(trace).violations] == [("LPOS-RESET-XY", 2)]
+
+
+def test_a_large_deviation_excuses_a_step_only_when_it_falls():
+    unsure = changed(changed(clean(), {"eph": 100}, slice(None)), {"x": 3}, ONWARDS)
+    assert broken(judged(unsure)) == {"LPOS-RESET-XY"}
+    assert broken(judged(changed(unsure, {"eph": 1}, ONWARDS))) == set()
+
+
+def test_at_10_hz_flight_is_no_jump_but_3_m_more_is():
+    trace = cruising(30, step_us=100_000)
+    assert broken(judged(trace)) == set()
+    assert broken(judged(changed(trace, {"x": trace["x"][ONWARDS] + 3}, ONWARDS))) == {"LPOS-RESET-XY"}
+
+
+def test_an_impact_may_stop_the_vehicle_between_two_samples():
+    falling = changed(clean(step_us=100_000), {"vz": 12, "z": 1.2 * np.arange(-AT, 0)}, BEFORE)
+    assert broken(judged(changed(falling, {"dist_bottom_valid": False}, slice(None)))) == set()
+
+
+def test_several_resets_between_slow_samples_leave_the_step_unjudged():
+    judgement = judged(changed(clean(step_us=100_000), {"x": 30, "delta_xy": [1, 0], "xy_reset_counter": 3}, ONWARDS))
+    assert broken(judgement) == set()
+    assert result_of(judgement, "LPOS-STEP-XY").status == "not exercised"
+
+
+def test_a_new_origin_may_reset_twice_in_one_step():
+    assert broken(judged(changed(clean(), {"z_reset_counter": 2, "ref_timestamp": AT_US}, ONWARDS))) == set()
+
+
+def test_a_hole_makes_the_pair_across_it_inconclusive():
+    trace = changed(clean(), {"x": 50, "delta_z": 7, "vz_reset_counter": 200}, ONWARDS)
+    judgement = judged(replace(trace, holes=np.array([AT, ROWS])))
+    assert broken(judgement) == set()
+    assert result_of(judgement, "LPOS-RESET-XY").inconclusive == 1
+    assert broken(judged(replace(trace, holes=np.array([AT + 1])))) == {
+        "LPOS-RESET-XY",
+        "LPOS-DELTA-Z",
+        "LPOS-COUNTER-VZ",
+    }
+
+
+def test_heading_wraps():
+    trace = changed(changed(clean(), {"heading": 3.13}, BEFORE), {"heading": -3.13}, ONWARDS)
+    assert broken(judged(trace)) == set()
+    reset = changed(trace, {"heading": -2.15, "delta_heading": 1, "heading_reset_counter": 1}, ONWARDS)
+    assert result_of(judged(reset), "LPOS-STEP-HEADING").status == "held"
+
+
+def test_a_slow_heading_without_its_unaided_twin_proves_nothing():
+    trace = changed(clean(step_us=100_000), {"unaided_heading": np.nan}, slice(None))
+    assert result_of(judged(trace), "LPOS-RESET-HEADING").status == "not exercised"
+
+
+@pytest.mark.parametrize("origin_row", [AT, AT + 3])
+def test_the_first_fix_is_a_note_only_for_the_origins_altitude(origin_row):
+    trace = changed(clean(), {"z_global": False, "ref_alt": np.nan}, slice(origin_row))
+    judgement = judged(changed(trace, {"delta_z": -488, "z_reset_counter": 1}, ONWARDS))
+    assert broken(judgement) == set()
+    assert [note.message.endswith(Erratum.FIRST_FIX.reason) for note in judgement.notes] == [True]
+    assert broken(judged(changed(trace, {"delta_z": 488, "z_reset_counter": 1}, ONWARDS))) == {"LPOS-STEP-Z"}
+    assert broken(judged(changed(clean(), {"delta_z": -488, "z_reset_counter": 1}, ONWARDS))) == {"LPOS-STEP-Z"}
+
+
+def test_the_terrain_may_follow_a_height_reset_but_not_differ_from_it():
+    reset = {"z": -24, "delta_z": -24, "z_reset_counter": 1, "dist_bottom_reset_counter": 1}
+    assert broken(judged(changed(clean(), {**reset, "delta_dist_bottom": -24}, ONWARDS))) == set()
+    assert broken(judged(changed(clean(), {**reset, "delta_dist_bottom": 24}, ONWARDS))) == {"LPOS-STEP-DIST"}
+
+
+def test_a_switch_of_estimator_passes():
+    trace = cruising(20, step_us=8_000)
+    switch = {"x": trace["x"][ONWARDS] + 5, "delta_xy": [5.16, 0], "dist_bottom": 13, **dict.fromkeys(COUNTERS, 1)}
+    judgement = judged(changed(trace, switch, ONWARDS))
+    assert broken(judgement) == set()
+    assert [note.rule for note in judgement.notes] == ["LPOS-STEP-DIST"]
+
+
+def test_a_restarted_estimator_starts_afresh_only_after_a_silence():
+    trace = changed(clean(), {**dict.fromkeys(COUNTERS, 7), "z": -5, "delta_z": 2}, BEFORE)
+    trace = changed(trace, {"xy_valid": False, "xy_global": False}, ONWARDS)
+    assert "LPOS-COUNTER-XY" in broken(judged(trace))
+    assert broken(judged(taken(trace, np.r_[:AT, AT + 10 : ROWS]))) == set()
+
+
+@pytest.mark.parametrize("block_rows", [7, AT, AT + 1])
+def test_blocks_change_nothing(monkeypatch, block_rows):
+    trace = changed(changed(clean(), {"x": 5, "eph": -1}, ONWARDS), {"z": 9, "z_reset_counter": 1}, slice(28, None))
+    trace = replace(trace, holes=np.array([14]))
+    whole = judged(trace)
+    monkeypatch.setattr(jobs, "BLOCK_ROWS", block_rows)
+    monkeypatch.setattr(jobs, "CONTEXT_ROWS", 3)
+    assert judged(trace) == whole
+    assert broken(whole) == {"LPOS-RESET-XY", "LPOS-STEP-Z", "LPOS-DEVIATION"}

@@ -1,0 +1,173 @@
+"""For each rule, a log that violates it and one that stays just inside it."""
+
+from math import inf, nan, pi
+
+import numpy as np
+import pytest
+
+from harness.contracts.judge import judge
+from harness.contracts.manual import rules_page
+from harness.contracts.registry import all_rules
+from support import ROOT
+from support.clean_logs import (
+    AT,
+    AT_US,
+    FLOW,
+    FUSED,
+    ONWARDS,
+    POSITION,
+    SCAN,
+    STEP_US,
+    TRIPLET,
+    UNKNOWN,
+    broken,
+    changed,
+    clean,
+    log_of,
+    result_of,
+)
+
+PI = np.float32(pi)
+ABOVE_PI, BELOW_PI = np.nextafter(PI, np.float32(4)), np.nextafter(PI, np.float32(0))
+EARLIER_US = AT_US - STEP_US
+EVERYWHERE = slice(None)
+
+# Rule, topic, what violates it, what stays just inside it, and the rows that are changed if not just one.
+CASES = [
+    ("LPOS-VALID-XY", POSITION, {"y": nan}, {"y": nan, "xy_valid": False}),
+    ("LPOS-VALID-Z", POSITION, {"z": inf}, {"z": inf, "z_valid": False}),
+    ("LPOS-VALID-VXY", POSITION, {"vx": nan}, {"vx": nan, "v_xy_valid": False}),
+    ("LPOS-VALID-VXY", POSITION, {"ay": nan}, {"ay": nan, "v_xy_valid": False}),
+    ("LPOS-VALID-VZ", POSITION, {"z_deriv": nan}, {"vz": nan, "z_deriv": nan, "v_z_valid": False}),
+    ("LPOS-VALID-DIST", POSITION, {"dist_bottom": nan}, {"dist_bottom": nan, "dist_bottom_valid": False}),
+    ("LPOS-DIST-SIGN", POSITION, {"dist_bottom": -0.06}, {"dist_bottom": 0}, EVERYWHERE),
+    ("LPOS-DIST-SENSOR", POSITION, {"dist_bottom_sensor_bitfield": 4}, {"dist_bottom_sensor_bitfield": 3}),
+    ("LPOS-GLOBAL-XY", POSITION, {"ref_lat": 90.0000001}, {"ref_lat": 90, "ref_lon": -180}, EVERYWHERE),
+    ("LPOS-GLOBAL-XY", POSITION, {"ref_lon": nan}, {"ref_lon": nan, "xy_global": False}),
+    ("LPOS-GLOBAL-Z", POSITION, {"ref_alt": nan}, {"ref_alt": nan, "z_global": False}),
+    ("LPOS-GLOBAL-TIME", POSITION, {"ref_timestamp": AT_US + 1}, {"ref_timestamp": AT_US}),
+    ("LPOS-GLOBAL-TIME", POSITION, {"ref_lat": 47.5}, {"ref_lat": 47.5, "ref_timestamp": AT_US}, ONWARDS),
+    ("LPOS-HEADING", POSITION, {"heading": ABOVE_PI}, {"heading": PI}, EVERYWHERE),
+    ("LPOS-HEADING", POSITION, {"heading": nan}, {"unaided_heading": nan}),
+    ("LPOS-DEVIATION", POSITION, {"tilt_var": -1e-9}, {"tilt_var": 0}),
+    ("LPOS-DEVIATION", POSITION, {"eph": nan}, {"eph": nan, "xy_valid": False}),
+    ("LPOS-LIMITS", POSITION, {"vxy_max": 0}, {"vxy_max": 1e-6}),
+    ("LPOS-LIMITS", POSITION, {"hagl_max_xy": nan}, {"hagl_max_xy": inf}),
+    ("LPOS-LIMITS", POSITION, {"vz_max": -inf}, {"vz_max": 3}),
+    ("LPOS-LIMITS-ORDER", POSITION, {"hagl_min": 2, "hagl_max_xy": 2}, {"hagl_min": 2, "hagl_max_xy": 2.001}),
+    (
+        "LPOS-TIME-ORDER",
+        POSITION,
+        {"timestamp": EARLIER_US - 1, "timestamp_sample": EARLIER_US - 1},
+        {"timestamp": EARLIER_US, "timestamp_sample": EARLIER_US},
+    ),
+    ("LPOS-TIME-SAMPLE", POSITION, {"timestamp_sample": AT_US + 1}, {"timestamp_sample": AT_US}),
+    ("SP-TYPE", TRIPLET, {"current.type": 6}, {"current.type": 5}),
+    ("SP-PATTERN", TRIPLET, {"next.loiter_pattern": 2}, {"next.loiter_pattern": 1}),
+    ("SP-YAW", TRIPLET, {"previous.yaw": PI}, {"previous.yaw": BELOW_PI, "current.yaw": -PI, "next.yaw": nan}),
+    ("SP-YAW", TRIPLET, {"next.yaw": -ABOVE_PI}, {"next.yaw": 9, "next.valid": False}),
+    ("SP-RADIUS", TRIPLET, {"current.loiter_radius": -1e-6}, {"current.loiter_radius": 0, "next.loiter_radius": inf}),
+    ("SP-RADIUS", TRIPLET, {"current.loiter_radius": nan}, {"current.loiter_radius": nan, "current.type": 0}),
+    ("SP-MINOR-RADIUS", TRIPLET, {"current.loiter_minor_radius": -1e-6}, {"current.loiter_minor_radius": nan}),
+    (
+        "SP-MINOR-RADIUS",
+        TRIPLET,
+        {"next.loiter_minor_radius": nan, "next.loiter_pattern": 1},
+        {"next.loiter_pattern": 1},
+    ),
+    ("SP-ORIENTATION", TRIPLET, {"current.loiter_orientation": ABOVE_PI}, {"current.loiter_orientation": PI}),
+    ("SP-POSITION", TRIPLET, {"current.lon": 180.0000001}, {"current.lon": 180, "current.lat": -90}),
+    ("SP-POSITION", TRIPLET, {"next.lat": nan, "next.lon": nan}, {"next.lat": nan, "next.lon": nan, "next.type": 3}),
+    ("SP-ALTITUDE", TRIPLET, {"current.alt": nan}, {"current.alt": nan, "current.type": 4}),
+    ("SP-VELOCITY", TRIPLET, {"current.type": 1, "current.vz": nan}, {"current.type": 1, "next.vz": nan}),
+    ("SP-ACCEPTANCE", TRIPLET, {"current.acceptance_radius": nan}, {"current.alt_acceptance_radius": nan}),
+    ("SP-ACCEPTANCE", TRIPLET, {"next.alt_acceptance_radius": -1}, {"next.acceptance_radius": 0}),
+    ("SP-TIME-SAMPLE", TRIPLET, {"current.timestamp": AT_US + 1}, {"current.timestamp": AT_US}),
+    ("SP-TIME-ORDER", TRIPLET, {"timestamp": EARLIER_US - 1}, {"timestamp": EARLIER_US}),
+    ("FLOW-DISTANCE", FLOW, {"distance_m": -1}, {"distance_m": nan}),
+    ("FLOW-GYRO", FLOW, {("delta_angle", 2): -1}, {"delta_angle": [-0.999, nan, nan]}),
+    ("FLOW-VALID", FLOW, {("pixel_flow", 1): nan, "quality": 1}, {"pixel_flow": nan, "quality": 0}),
+    ("FLOW-TIMESPAN", FLOW, {"integration_timespan_us": 0, "quality": 1}, {"integration_timespan_us": 0, "quality": 0}),
+    ("FLOW-LIMITS", FLOW, {"min_ground_distance": 30}, {"min_ground_distance": 29.99}),
+    ("FLOW-LIMITS", FLOW, {"max_flow_rate": 0}, {"max_flow_rate": 0.01}),
+    ("FLOW-DEVICE", FLOW, {"device_id": 1}, {"device_id": 0}, ONWARDS),
+    (
+        "FLOW-TIME-ORDER",
+        FLOW,
+        {"timestamp": EARLIER_US - 1, "timestamp_sample": 1},
+        {"timestamp": EARLIER_US, "timestamp_sample": 1},
+    ),
+    ("FLOW-TIME-SAMPLE", FLOW, {"timestamp_sample": AT_US + 1}, {"timestamp_sample": AT_US}),
+    ("OBST-DISTANCE", SCAN, {("distances", 71): 2002}, {("distances", 71): 2001, ("distances", 0): 0}),
+    ("OBST-DISTANCE", SCAN, {("distances", 9): UNKNOWN - 1}, {("distances", 9): UNKNOWN - 1, "max_distance": UNKNOWN}),
+    ("OBST-FRAME", SCAN, {"frame": 2}, {"frame": 1}),
+    ("OBST-SENSOR", SCAN, {"sensor_type": 4}, {"sensor_type": 3}),
+    ("OBST-INCREMENT", SCAN, {"increment": 0}, {"increment": 0.01}),
+    ("OBST-INCREMENT", SCAN, {"increment": nan}, {"increment": 360}),
+    ("OBST-OFFSET", SCAN, {"angle_offset": nan}, {"angle_offset": -360}),
+    ("OBST-LIMITS", SCAN, {"min_distance": 2001}, {"min_distance": 2000}),
+    ("OBST-TIME-ORDER", SCAN, {"timestamp": 0}, {"timestamp": EARLIER_US}),
+    ("OBST-FUSED", FUSED, {("distances", 0): 599}, {("distances", 1): 600}),
+]
+
+# For each counter: its stem, a field, that field's value at rest, and the steps that are and are not too large.
+for axis, stem, name, rest, large, small in [
+    ("XY", "xy", "x", 0, 0.3, 0.25),
+    ("XY", "xy", "y", 0, 0.3, 0.25),
+    ("Z", "z", "z", 0, 0.3, 0.25),
+    ("VXY", "vxy", "vx", 0, 0.25, 0.2),
+    ("VXY", "vxy", "vy", 0, 0.25, 0.2),
+    ("VZ", "vz", "vz", 0, 0.25, 0.2),
+    ("HEADING", "heading", "heading", 0, 0.06, 0.05),
+    ("DIST", "dist_bottom", "dist_bottom", 10, 0.75, 0.65),
+]:
+    counter = f"{stem}_reset_counter"
+    delta = (f"delta_{stem}", int(name[-1] == "y")) if stem.endswith("xy") else f"delta_{stem}"
+    reset = {counter: 1, name: rest + 1}
+    CASES += [
+        (f"LPOS-COUNTER-{axis}", POSITION, {counter: 255}, {counter: 1}, ONWARDS),
+        (f"LPOS-COUNTER-{axis}", POSITION, {counter: 2}, {counter: 1}, ONWARDS),
+        (f"LPOS-DELTA-{axis}", POSITION, {delta: 1e-6}, {delta: 1e-6, counter: 1}, ONWARDS),
+        (f"LPOS-DELTA-{axis}", POSITION, {delta: nan, counter: 1}, {counter: 1}, ONWARDS),
+        (f"LPOS-STEP-{axis}", POSITION, {**reset, delta: 1 + large}, {**reset, delta: 1 + small}, ONWARDS),
+        (f"LPOS-STEP-{axis}", POSITION, {**reset, delta: -1}, {**reset, delta: 1}, ONWARDS),
+        (f"LPOS-RESET-{axis}", POSITION, {name: rest + large}, {name: rest + small}, ONWARDS),
+    ]
+
+each_case = pytest.mark.parametrize("case", CASES, ids=[case[0] for case in CASES])
+
+
+def judged(topic, changes, rows=AT):
+    trace = changed(clean(topic), changes, rows)
+    if topic != FUSED:
+        return judge(log_of(trace))
+    return judge(log_of(clean(SCAN), changed(trace, {"distances": UNKNOWN}, 0)))
+
+
+@each_case
+def test_violation_is_found_by_its_rule_alone(case):
+    rule, topic, outside, _, *rows = case
+    judgement = judged(topic, outside, *rows)
+    assert broken(judgement) == {rule}
+    assert result_of(judgement, rule, topic).status == "violated"
+    finding = judgement.violations[0]
+    assert finding.message.startswith(f"{topic}[0].{finding.field}")
+    if rows != [EVERYWHERE]:
+        assert finding.timestamp == outside.get("timestamp", AT_US)
+
+
+@each_case
+def test_just_inside_holds(case):
+    rule, topic, _, inside, *rows = case
+    judgement = judged(topic, inside, *rows)
+    assert judgement.violations == ()
+    assert result_of(judgement, rule, topic).status == "held"
+
+
+def test_every_rule_has_a_case():
+    assert {rule.id for rule in all_rules() if rule.built_in} == {case[0] for case in CASES}
+
+
+def test_the_rules_page_is_current():
+    page = (ROOT / "docs/rules.md").read_text("utf-8")
+    assert page == rules_page(), "run: python -m harness.contracts.manual > docs/rules.md"
