@@ -41,6 +41,7 @@ class Framer:
 
     def __init__(self) -> None:
         self._pending = b""
+        self._in_step = False
 
     def feed(self, data: bytes) -> list[Frame]:
         data = self._pending + data
@@ -49,7 +50,7 @@ class Framer:
         while at < len(data):
             header = _HEADER_BYTES.get(data[at])
             if header is None:
-                at += 1
+                self._in_step, at = False, at + 1
                 continue
             body = at + header
             if body > len(data):
@@ -61,13 +62,16 @@ class Framer:
                 end += _SIGNATURE_BYTES * (data[at + 2] & 1)
             else:
                 msgid, source = data[at + 5], at + 3
-            if msgid in _CRC_EXTRA and end > len(data):
+            known = msgid in _CRC_EXTRA
+            if (known or self._in_step) and end > len(data):
                 break
-            # A message of another dialect has no checksum that we can verify, so its length is not trusted either.
-            if msgid not in _CRC_EXTRA or _crc(data[at + 1 : crc_at], msgid) != data[crc_at : crc_at + _CRC_BYTES]:
-                at += 1
-                continue
-            frames.append(Frame(msgid, data[source], data[source + 1], data[body:crc_at], data[at:end]))
+            if known and _crc(data[at + 1 : crc_at], msgid) == data[crc_at : crc_at + _CRC_BYTES]:
+                frames.append(Frame(msgid, data[source], data[source + 1], data[body:crc_at], data[at:end]))
+                self._in_step = True
+            # A message of another dialect has no checksum that we can verify. Its length is trusted only right after
+            # a good frame; searching through it instead would find false starts, which hold up what follows.
+            elif known or not self._in_step:
+                self._in_step, end = False, at + 1
             at = end
         self._pending = data[at:]
         return frames

@@ -1,0 +1,64 @@
+"""Acknowledged MAVLink commands."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+from harness.errors import BenchError
+from harness.link.dialect import Message, mav
+from harness.link.frames import Frame, decode
+from harness.link.link import Link
+
+_TIMEOUT_S = 1.5
+
+
+class RefusedError(BenchError):
+    """The controller answered, and said no."""
+
+
+def command(link: Link, number: int, *params: float) -> None:
+    """Send COMMAND_LONG until it is answered, and raise unless it is accepted. Missing parameters are 0."""
+    _demand(number, try_command(link, number, *params))
+
+
+def try_command(link: Link, number: int, *params: float) -> int:
+    """The MAV_RESULT of a COMMAND_LONG."""
+    confirmations = itertools.count()
+    values = [*params, *[0.0] * (7 - len(params))]
+    return _result(
+        link, number, lambda: mav.MAVLink_command_long_message(*link.target, number, next(confirmations), *values)
+    )
+
+
+def command_at(
+    link: Link, number: int, params: tuple[float, ...], lat_deg: float, lon_deg: float, alt_m: float
+) -> None:
+    """A command with four parameters and a place, as COMMAND_INT, whose coordinates keep their precision."""
+    place = (degrees_e7(lat_deg), degrees_e7(lon_deg), alt_m)
+    message = mav.MAVLink_command_int_message(*link.target, mav.MAV_FRAME_GLOBAL, number, 0, 0, *params, *place)
+    _demand(number, _result(link, number, lambda: message))
+
+
+def degrees_e7(degrees: float) -> int:
+    """A coordinate as MAVLink's integer, in which INT32_MAX stands for NaN."""
+    return 2**31 - 1 if math.isnan(degrees) else round(degrees * 1e7)
+
+
+def enum_name(enum: str, value: int) -> str:
+    entry = mav.enums[enum].get(value)
+    return str(entry.name) if entry else f"{enum} {value}"
+
+
+def _result(link: Link, number: int, make: Callable[[], Message]) -> int:
+    def final_ack(frame: Frame) -> Message | None:
+        ack = decode(frame.raw)
+        return ack if ack.command == number and ack.result != mav.MAV_RESULT_IN_PROGRESS else None
+
+    what = f"an answer to {enum_name('MAV_CMD', number)}"
+    ack = link.request(lambda: link.send(make()), (mav.MAVLINK_MSG_ID_COMMAND_ACK,), final_ack, what, _TIMEOUT_S)
+    return int(ack.result)
+
+
+def _demand(number: int, result: int) -> None:
+    if result != mav.MAV_RESULT_ACCEPTED:
+        raise RefusedError(f"{enum_name('MAV_CMD', number)} was answered with {enum_name('MAV_RESULT', result)}")

@@ -1,0 +1,96 @@
+"""Typed parameters.
+
+PX4 sends an INT32 bytewise in the float field. Some integers are NaNs when read as floats, and would not survive
+being one, so these messages are packed here and not by pymavlink.
+"""
+
+import struct
+from collections.abc import Callable
+from typing import NamedTuple
+
+from harness.errors import InputError, UnavailableError
+from harness.link.commands import RefusedError
+from harness.link.dialect import mav
+from harness.link.frames import Frame
+from harness.link.link import Link, NoAnswerError
+
+Value = int | float
+
+_VALUE = struct.Struct("<4sHH16sB")
+_SET = struct.Struct("<4sBB16sB")
+_READ = struct.Struct("<hBB16s")
+_NAME_BYTES = 16
+# PX4 answers within one cycle of its link, and not at all for a name that it lacks.
+_TIMEOUT_S = 0.4
+
+
+class Parameter(NamedTuple):
+    name: str
+    value: Value
+    position: int
+    total: int
+
+
+def parse_parameter(frame: Frame) -> Parameter:
+    raw, total, position, name, kind = _VALUE.unpack(frame.payload.ljust(_VALUE.size, b"\0"))
+    (value,) = struct.unpack("<f" if kind == mav.MAV_PARAM_TYPE_REAL32 else "<i", raw)
+    return Parameter(name.partition(b"\0")[0].decode("ascii", "replace"), value, position, total)
+
+
+class Parameters:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+
+    def get(self, name: str) -> Value:
+        """The value, as an int or a float according to the parameter's type."""
+        request = _READ.pack(-1, *self._link.target, _encode_name(name))
+        try:
+            return self._exchange(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, request, name, lambda _: True)
+        except NoAnswerError:
+            if name == "SYS_AUTOSTART":
+                raise
+        # Every build has this one, so its answer tells a missing parameter from a failing link.
+        self.get("SYS_AUTOSTART")
+        raise UnavailableError(f"this build has no parameter {name}")
+
+    def set(self, name: str, value: Value) -> None:
+        """Write the value in the parameter's own type, and wait until the controller repeats it."""
+        is_int = isinstance(self.get(name), int)
+        raw = _encode_value(name, value, is_int)
+        kind = mav.MAV_PARAM_TYPE_INT32 if is_int else mav.MAV_PARAM_TYPE_REAL32
+        request = _SET.pack(raw, *self._link.target, _encode_name(name), kind)
+        try:
+            self._exchange(mav.MAVLINK_MSG_ID_PARAM_SET, request, name, lambda echo: echo == raw)
+        except NoAnswerError:
+            # PX4 keeps the old value of a float that is within rounding of the new one.
+            if abs((kept := self.get(name)) - value) <= (0 if is_int else 2**-23):
+                return
+            raise RefusedError(f"{name} stayed {kept} when set to {value}") from None
+
+    def _exchange(self, msgid: int, request: bytes, name: str, wanted: Callable[[bytes], bool]) -> Value:
+        def accept(frame: Frame) -> Parameter | None:
+            parameter = parse_parameter(frame)
+            return parameter if parameter.name == name and wanted(frame.payload[:4]) else None
+
+        def send() -> None:
+            self._link.send_payload(msgid, request)
+
+        answers = (mav.MAVLINK_MSG_ID_PARAM_VALUE,)
+        return self._link.request(send, answers, accept, f"the value of {name}", _TIMEOUT_S).value
+
+
+def _encode_name(name: str) -> bytes:
+    if not name.isascii() or not 0 < len(name) <= _NAME_BYTES:
+        raise InputError(f"{name!r} cannot be a parameter: names have 1 to {_NAME_BYTES} ASCII characters")
+    return name.encode()
+
+
+def _encode_value(name: str, value: Value, is_int: bool) -> bytes:
+    try:
+        if not is_int:
+            return struct.pack("<f", value)
+        if value == int(value):
+            return struct.pack("<i", int(value))
+    except (struct.error, OverflowError, ValueError):
+        pass
+    raise InputError(f"{name} is {'an INT32' if is_int else 'a float'} parameter and cannot hold {value!r}")
