@@ -1,5 +1,7 @@
 """One boot of the virtual flight controller. A power cycle is a new Firmware on the same Hardware."""
 
+import struct
+
 from harness.link.dialect import mav
 from harness.link.frames import Frame, Framer
 from harness.virtual.board import Board, Mode
@@ -18,12 +20,13 @@ from harness.virtual.missions import Missions
 from harness.virtual.navigator import Navigator
 from harness.virtual.params import Params
 from harness.virtual.receiver import Receiver
-from harness.virtual.sensors import Sensors
+from harness.virtual.sensors import SensorCombined, Sensors
 from harness.virtual.shell import Shell
 from harness.virtual.telemetry import Telemetry
 from harness.virtual.version import Version
 from harness.virtual.wire import Command, whole
 
+_TIMESYNC = struct.Struct("<qq")
 _MAX_CATCH_UP_S = 1.0
 """After a longer stall of the host, the clock skips no ticks but falls behind, so that requests are still answered."""
 
@@ -42,12 +45,13 @@ class Firmware:
         if board.mode is not Mode.CARRIED:
             Sensors(board, world)
         LandDetector(board, world)
-        for module in (OpticalFlow, Ekf2, Commander, Navigator, Missions, CollisionMap):
+        for module in (SensorCombined, OpticalFlow, Ekf2, Commander, Navigator, Missions, CollisionMap):
             module(board)
         for service in (Params, Shell, Listener, Ftp, Logger):
             service(board)
         Telemetry(board, version)
         board.wire.on_frame(mav.MAVLINK_MSG_ID_HIL_SENSOR, self._hil_sensor)
+        board.wire.on_frame(mav.MAVLINK_MSG_ID_TIMESYNC, self._tell_time)
         board.wire.on_command(mav.MAV_CMD_USER_1, self._set_lockstep)
 
     def run(self, received: bytes, wall_s: float) -> bytes:
@@ -69,6 +73,11 @@ class Firmware:
     def _hil_sensor(self, frame: Frame) -> None:
         if self._receiver.hil_sensor(frame.payload) and self._lockstep:
             self.board.clock.tick()
+
+    def _tell_time(self, frame: Frame) -> None:
+        answer_ns, question = _TIMESYNC.unpack_from(frame.payload.ljust(_TIMESYNC.size, b"\0"))
+        if not answer_ns:
+            self.board.wire.send_payload(frame.msgid, _TIMESYNC.pack(self.board.clock.now_us * 1000, question))
 
     def _set_lockstep(self, command: Command) -> int:
         if self.board.hardware.real_time_only or whole(command.param1) not in (0, 1):

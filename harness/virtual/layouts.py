@@ -15,6 +15,7 @@ _SUPPORTING = {
     "DistanceSensor": "uint32 device_id; float32 min_distance; float32 max_distance; float32 current_distance;"
     "float32 variance; int8 signal_quality; uint8 type; float32 h_fov; float32 v_fov; float32[4] q; uint8 orientation",
     "EstimatorSelectorStatus": "uint8 primary_instance; uint8 instances_available; uint32 instance_changed_count",
+    "SensorCombined": "float32[3] gyro_rad; float32[3] accelerometer_m_s2",
     "VehicleAttitude": "float32[4] q",
     "VehicleLandDetected": "bool landed",
     "VehicleStatus": "uint8 arming_state; uint8 nav_state; uint8 hil_state; bool pre_flight_checks_pass",

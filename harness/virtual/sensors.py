@@ -48,3 +48,15 @@ class Sensors(Module):
             "satellites_used": 10,
         }
         self.publish("sensor_gps", sample)
+
+
+class SensorCombined(Module):
+    """The first IMU's newest reading, at the rate at which it is logged."""
+
+    def __init__(self, board: Board) -> None:
+        super().__init__(board)
+        self.clock.every(20_000, self._combine)
+
+    def _combine(self) -> None:
+        if imu := self.bus.latest("vehicle_imu"):
+            self.publish("sensor_combined", {"gyro_rad": imu["gyro"], "accelerometer_m_s2": imu["accel"]})

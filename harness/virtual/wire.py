@@ -51,7 +51,6 @@ class Wire:
         self._afterwards: list[Callable[[], None]] = []
         self.on(mav.MAVLINK_MSG_ID_COMMAND_LONG, self._command_long)
         self.on(mav.MAVLINK_MSG_ID_COMMAND_INT, self._command_int)
-        self.on(mav.MAVLINK_MSG_ID_PING, self._ping)
 
     def on_frame(self, msgid: int, handler: Callable[[Frame], None]) -> None:
         """Handle a message undecoded, for the hot paths."""
@@ -107,7 +106,3 @@ class Wire:
             self.send(mav.MAVLink_command_ack_message(message.command, result, 0, 0, *command.sender))
         while self._afterwards:
             self._afterwards.pop(0)()
-
-    def _ping(self, ping: Message) -> None:
-        if ping.target_system == ping.target_component == 0:
-            self.send(mav.MAVLink_ping_message(ping.time_usec, ping.seq, *sender_of(ping)))

@@ -61,10 +61,10 @@ class Controller:
 
     def settle(self):
         """Everything that the controller has to say about what was sent so far."""
-        self.link.ping_send(0, 7, 0, 0)
+        self.link.timesync_send(0, 7)
         deadline = time.monotonic() + DEADLINE_S
-        while not any(message.get_type() == "PING" for message in self.inbox):
-            assert time.monotonic() < deadline, "no answer to PING"
+        while not any(message.get_type() == "TIMESYNC" for message in self.inbox):
+            assert time.monotonic() < deadline, "no answer to TIMESYNC"
             self.pump()
         messages, self.inbox = self.inbox, []
         return messages

@@ -1,0 +1,112 @@
+"""What the three benches have in common: one controller, brought into a mode and made to stream its log."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Set
+
+from harness.bench.changes import Changes
+from harness.bench.identity import identify
+from harness.bench.modes import Mode, mode_parameters
+from harness.bench.topics import LIST_FILE, topic_list
+from harness.errors import BenchError
+from harness.gate.record import Identity
+from harness.link.ftp import Ftp
+from harness.link.link import Link
+from harness.link.logstream import LogStream
+from harness.link.parameters import Parameters
+from harness.link.shell import Shell
+from harness.rig.feed import Feed
+from harness.spec.layout import local_position_layout
+
+
+class Bench(ABC):
+    """Making one touches nothing; the controller is first reached by `enter`."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.link = Link()
+        self.params = Parameters(self.link)
+        self.shell = Shell(self.link)
+        self.ftp = Ftp(self.link)
+        self.stream = LogStream(self.link)
+        self.changes = Changes(self.params, self.ftp)
+        self.feed = Feed()
+        self.mode: Mode | None = None
+        self._identity: Identity | None = None
+        self._topics: Set[str] = frozenset()
+
+    @property
+    def identity(self) -> Identity:
+        if self._identity is None:
+            raise BenchError("the controller has not been identified")
+        return self._identity
+
+    @property
+    def card(self) -> str:
+        """The storage card's root, as MAVLink FTP names it."""
+        return "." if self.identity.kind == "sitl" else "/fs/microsd"
+
+    def lacks(self, need: str) -> str:
+        """Why a test that needs this cannot run here; empty if it can. A need is a mode or a piece of equipment."""
+        return "" if need in (*Mode, "reboot") else f"the {self.name} bench has no {need.replace('_', ' ')}"
+
+    def enter(self, mode: Mode) -> None:
+        """Have the controller in this mode with its log streaming, booting it only if that is not so already."""
+        if self.mode is not mode:
+            self.mode = None
+            self.stream.forget()
+            self._boot(mode)
+            self._set_up(mode)
+
+    def reboot(self) -> None:
+        """Restart the controller in its mode, with its parameters as they are."""
+        mode, self.mode = self.mode, None
+        if mode is None:
+            raise BenchError("the controller is not running")
+        self.stream.forget()
+        self._reboot(mode)
+        self._set_up(mode)
+
+    def distrust(self) -> None:
+        """Make the next `enter` boot afresh. What a failed test leaves behind must not fail the next."""
+        self.mode = None
+
+    def stream_topics(self, extra: Set[str]) -> None:
+        """Stream these beside the standard topics. Changing them begins a new log."""
+        if extra != self._topics:
+            self._topics = extra
+            self._start_logger()
+
+    def close(self) -> None:
+        self.mode = None
+        self._release()
+
+    def console(self) -> str:
+        """What the controller has printed since the last call."""
+        return ""
+
+    @abstractmethod
+    def _boot(self, mode: Mode) -> None:
+        """End with the controller answering on `link`, under a pace, and `feed.imus` set."""
+
+    @abstractmethod
+    def _reboot(self, mode: Mode) -> None: ...
+
+    @abstractmethod
+    def _release(self) -> None:
+        """Put back what was changed, and let go of everything, whatever state the bench is in."""
+
+    def _set_up(self, mode: Mode) -> None:
+        self._identity = identify(self.shell, self.name)
+        for name, value in mode_parameters(mode).items():
+            self.changes.set_parameter(name, value)
+        self._start_logger()
+        self._identity.layout = local_position_layout(self.stream.fields("vehicle_local_position") or ())
+        self.mode = mode
+
+    def _start_logger(self) -> None:
+        if self.stream.is_on:
+            self.stream.stop()
+        self.changes.write_file(self.card, LIST_FILE, topic_list(self._topics))
+        self.shell.run("logger stop")
+        self.shell.run("logger start -t -m mavlink")
+        self.stream.start()

@@ -1,0 +1,81 @@
+"""A child process that cannot outlive us, however we end."""
+
+import os
+import signal
+import subprocess
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from harness.errors import BenchError
+
+# It waits for the end of its input, which comes even when we are killed with -9.
+_GUARDIAN = 'read _; kill -KILL "-$0"; rm -f -- "$@"'
+# A dying process closes its ports a moment before it can be waited for.
+_DYING_S = 0.5
+
+
+class DiedError(BenchError):
+    """The firmware's process ended. The run stops, since nothing after that could release it."""
+
+
+class Process:
+    """Its output goes to `log`; `litter` is removed when it ends."""
+
+    def __init__(
+        self, name: str, command: Sequence[str], folder: Path, env: Mapping[str, str], log: Path, litter: Sequence[Path]
+    ) -> None:
+        self._name, self._log = name, log
+        try:
+            with log.open("ab") as output:
+                self._child = subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    env=env,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
+                    start_new_session=True,
+                )
+        except OSError as error:
+            raise BenchError(f"cannot start {command[0]}: {error.strerror}") from None
+        self._guardian = subprocess.Popen(
+            ["/bin/sh", "-c", _GUARDIAN, str(self._child.pid), *map(str, litter)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+
+    def check(self, patience_s: float = 0) -> None:
+        """Raise if the process has ended, with the last that it printed."""
+        try:
+            status = self._child.wait(patience_s) if patience_s else self._child.poll()
+        except subprocess.TimeoutExpired:
+            return
+        if status is not None:
+            how = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
+            last = self._log.read_text(errors="replace").strip().splitlines()[-3:]
+            raise DiedError(f"{self._name} {how}" + (f"; its last output was {last}" if last else ""))
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name the process's death as the cause of a bench error, where it is."""
+        self.check()
+        try:
+            yield
+        except BenchError:
+            self.check(_DYING_S)
+            raise
+
+    def pause(self) -> None:
+        self._child.send_signal(signal.SIGSTOP)
+
+    def resume(self) -> None:
+        self._child.send_signal(signal.SIGCONT)
+
+    def stop(self) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._child.pid, signal.SIGKILL)
+        self._guardian.communicate()
+        self._child.wait()

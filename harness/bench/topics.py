@@ -1,0 +1,31 @@
+"""The list that tells the controller's logger what to stream."""
+
+from collections.abc import Iterable
+
+LIST_FILE = "etc/logging/logger_topics.txt"
+
+# Milliseconds between samples; 0 is every sample.
+_STANDARD = {
+    "vehicle_local_position": 0,
+    "estimator_local_position": 0,
+    "external_ins_local_position": 0,
+    # It is published at the simulator's 250 Hz, has no resets to catch, and would take half of the link.
+    "vehicle_local_position_groundtruth": 40,
+    "position_setpoint_triplet": 0,
+    "vehicle_optical_flow": 0,
+    "obstacle_distance": 0,
+    "obstacle_distance_fused": 0,
+    "distance_sensor": 0,
+    "estimator_selector_status": 0,
+    "vehicle_status": 0,
+    "vehicle_land_detected": 0,
+    # It keeps the stream, and so the log's clock, moving while the estimator is stopped.
+    "sensor_combined": 20,
+}
+STANDARD_TOPICS = frozenset(_STANDARD)
+
+
+def topic_list(extra: Iterable[str]) -> bytes:
+    """Every instance of the standard topics, and of the extra ones at full rate."""
+    intervals = dict.fromkeys(sorted(extra), 0) | _STANDARD
+    return "".join(f"{topic} {interval_ms}\n" for topic, interval_ms in intervals.items()).encode()

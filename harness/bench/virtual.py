@@ -1,0 +1,44 @@
+"""The virtual bench: the board bench, with the stand-in controller started behind its port."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from harness.bench.board import BoardBench
+from harness.bench.config import BenchFile
+from harness.errors import BenchError
+
+
+class VirtualBench(BoardBench):
+    def __init__(self, faults: Sequence[str], layout: str, seed: int) -> None:
+        self._scratch = Path(tempfile.mkdtemp(prefix="px4hil-virtual-"))
+        options = ["--dir", str(self._scratch), "--layout", layout, "--seed", str(seed)]
+        options += [f"--fault={fault}" for fault in faults]
+        # It exits when its input closes, which happens however we end.
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", "harness.virtual", *options],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        if not (line := self._process.stdout and self._process.stdout.readline()):
+            self._stop()
+            raise BenchError(f"the virtual controller exited with status {self._process.returncode} as it started")
+        port = json.loads(line)["port"]
+        board = {"address" if port.startswith("tcp:") else "port": port}
+        super().__init__(
+            BenchFile.model_validate({"name": "virtual", "board": board, "safety": {"propellers_off": True}})
+        )
+
+    def _release(self) -> None:
+        self.link.detach()
+        self._stop()
+
+    def _stop(self) -> None:
+        self._process.kill()
+        self._process.communicate()
+        shutil.rmtree(self._scratch, ignore_errors=True)
