@@ -1,0 +1,56 @@
+"""`px4hil run`'s live progress: a line for each test, in place of pytest's own output."""
+
+import textwrap
+
+import pytest
+from rich.console import Console
+from rich.text import Text
+
+from harness.gate.record import CaseRecord
+from harness.report.text import printable
+from harness.run.recorder import RECORDER, Recorder
+
+_COLOURS = {"passed": "green", "failed": "bold red", "not run": "yellow"}
+
+
+class Progress:
+    def __init__(self, console: Console) -> None:
+        self.recorder: Recorder | None = None
+        self._console = console
+        self._status = console.status("Collecting the tests")
+        self._done = 0
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        self.recorder = session.config.stash[RECORDER]
+        self._status.start()
+
+    def pytest_runtest_logstart(self, nodeid: str) -> None:
+        if self.recorder and (case := self.recorder.latest(nodeid)):
+            self._status.update(Text(printable(f"{case.requirement}  {case.title}")))
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if self.recorder and hasattr(report, "px4hil_result") and (case := self.recorder.latest(report.nodeid)):
+            self._done += 1
+            self._show(case, self.recorder.selected)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str]:
+        return "", "", ""
+
+    def pytest_sessionfinish(self) -> None:
+        self._status.update("Putting the bench back and writing the results")
+
+    def pytest_unconfigure(self) -> None:
+        self._status.stop()
+
+    def _show(self, case: CaseRecord, total: int) -> None:
+        times = case.firmware_time
+        line = Text(f"{self._done:>{len(str(total))}}/{total}  ")
+        line.append(f"{case.outcome:<12}", _COLOURS.get(case.outcome, "magenta"))
+        line.append(printable(f" {case.requirement:<22} {case.test.rpartition('::')[2]}"))
+        line.append(f"  {times.boot_s + times.settle_s + times.test_s:.1f} s in {case.wall_s:.1f} s", "dim")
+        self._console.print(line)
+        if case.detail:
+            self._console.print(Text(textwrap.indent(printable(case.detail), "    ")))

@@ -1,0 +1,82 @@
+"""Runs a plan through pytest, and says how it went."""
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import pytest
+from rich.console import Console
+from rich.text import Text
+
+from harness.cli.progress import Progress
+from harness.errors import Exit, UnavailableError
+from harness.gate.outcome import rehearsal, run_status
+from harness.gate.plan import load_plan, shipped_plans_folder
+from harness.gate.record import RunRecord
+from harness.report.render import render_report
+from harness.report.text import printable
+from harness.run.settings import Settings
+from harness.run.signals import interruptible
+
+_VERDICTS = {
+    Exit.PASSED: ("PASSED", "green"),
+    Exit.FAILED: ("FAILED", "red"),
+    Exit.NOT_PROVEN: ("NOT PROVEN", "yellow"),
+}
+
+
+def run_plan(settings: Settings, out: Path | None, report: bool, pytest_args: Sequence[str]) -> Exit:
+    settings.check()
+    # Its own copy of the output, which pytest's capturing leaves alone.
+    with os.fdopen(os.dup(sys.stdout.fileno()), "w", errors="replace") as output, interruptible():
+        console = Console(file=output, soft_wrap=True)
+        progress = Progress(console)
+        try:
+            status = pytest.main([*_arguments(settings, out, report), *pytest_args], plugins=[progress])
+            if progress.recorder is None or not progress.recorder.run_dir.joinpath("run.json").exists():
+                return Exit.BAD_INPUT if status == pytest.ExitCode.USAGE_ERROR else Exit.NOT_PROVEN
+            record, run_dir = progress.recorder.record, progress.recorder.run_dir
+            _sum_up(console, record)
+            console.print(Text(f"Results: {run_dir}"))
+            if report and record.state == "complete":
+                _render(console, run_dir)
+        except KeyboardInterrupt:
+            return Exit.NOT_PROVEN
+    return run_status(record)
+
+
+def _arguments(settings: Settings, out: Path | None, report: bool) -> list[str]:
+    plan = load_plan(settings.plan)
+    arguments = ["-p", "px4hil", "-p", "no:cacheprovider", "-qq", "--no-summary", *settings.options("--px4hil-")]
+    arguments += [f"--px4hil-out={out}"] * bool(out) + ["--px4hil-no-report"] * (not report)
+    if plan.path.parent == (shipped := shipped_plans_folder().resolve()):
+        # The settings of whatever project px4hil happens to be installed in are not meant for these tests.
+        arguments += ["-c", os.devnull, f"--rootdir={shipped}", f"--confcutdir={shipped}"]
+    return [*arguments, *map(str, plan.test_paths)]
+
+
+def _sum_up(console: Console, record: RunRecord) -> None:
+    console.print()
+    for error in [*record.errors, *(["the run was interrupted"] if record.state != "complete" else [])]:
+        console.print(Text(printable(error), "magenta"))
+    counts = ", ".join(f"{n} {outcome}" for outcome, n in Counter(case.outcome for case in record.cases).items())
+    identities = [case.identity for case in record.cases if case.identity]
+    benches = sorted(
+        {f"{each.board} {each.version} ({each.git_hash[:10]}, layout {each.layout})" for each in identities}
+    )
+    word, colour = _VERDICTS[run_status(record)]
+    where = f" on {' and '.join(benches)}" if benches else ""
+    console.print(Text.assemble((word, f"bold {colour}"), printable(f"  {record.plan}{where}: {counts or 'no tests'}")))
+    if reason := rehearsal(record):
+        console.print(Text(f"A rehearsal: it {reason}, so it can release nothing."))
+
+
+def _render(console: Console, run_dir: Path) -> None:
+    try:
+        with console.status("Rendering the report"):
+            line = f"Report:  {render_report(run_dir)}"
+    except (UnavailableError, OSError) as error:
+        line = str(error)
+    console.print(Text(line))

@@ -1,0 +1,173 @@
+"""One test on the bench, from a clean start to its record."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import BinaryIO
+
+from harness.bench.base import Bench
+from harness.bench.modes import Mode
+from harness.bench.topics import STANDARD_TOPICS
+from harness.contracts.results import Finding
+from harness.errors import BenchError, InputError, UnavailableError
+from harness.gate.record import CaseRecord, Observed
+from harness.link.parameters import Value
+from harness.rig.feed import idle_sensors
+from harness.rig.sensors import Sensors
+from harness.run.capture import Capture
+from harness.run.evidence import Evidence
+from harness.run.measure import Measure
+from harness.run.settings import Settings
+from harness.run.timeline import Timeline
+from harness.spec import load_specs
+
+
+class Case:
+    def __init__(self, bench: Bench, record: CaseRecord, run_dir: Path, settings: Settings) -> None:
+        self.bench, self.record, self.settings = bench, record, settings
+        self.timeline = Timeline(bench, record)
+        self.sensors = Sensors(self.timeline.stimulus, f"{settings.seed} {record.test}")
+        self.measure = Measure(record, self._fail_measurement)
+        self.evidence = Evidence(run_dir, record.test.rpartition("::")[2])
+        self.on_exit: list[Callable[[], None]] = []
+        """Run, last first, before the test's changes are undone, unless the controller is to be booted afresh."""
+        self._log: BinaryIO | None = None
+        self._topics: frozenset[str] = frozenset()
+        self._mark: int | None = None
+        self._started = (time.monotonic(), bench.link.waited_us)
+        record.started = datetime.now(UTC)
+        bench.link.tlog = self.evidence.tlog
+
+    def begin(self, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str]) -> None:
+        bench = self.bench
+        self.record.mode = mode.value
+        self._topics = topics - STANDARD_TOPICS
+        with self.spending("boot_s"):
+            bench.enter(mode)
+        self.record.identity = bench.identity
+        with self.spending("settle_s"):
+            bench.stream_topics(self._topics)
+            self._mark = bench.changes.mark()
+            for name, value in parameters.items():
+                bench.changes.set_parameter(name, value)
+            # A new estimator is a clean state at a fraction of the cost of a boot.
+            if mode is Mode.CARRIED:
+                bench.shell.run("ekf2 stop")
+            bench.feed.sensors = self.sensors
+            self._drain()
+            self._open_log()
+            if mode is Mode.CARRIED:
+                self.timeline.stimulus("estimator started, on IMU, magnetometer and barometer")
+                bench.shell.run("ekf2 start")
+            if mode.flies:
+                self.sensors.sticks.on()
+
+    def capture(self, topic: str, instance: int = 0) -> Capture:
+        """Watch a topic. One that is not streamed yet is added, which begins a new log."""
+        if not (topic.isascii() and topic.isidentifier()):
+            raise InputError(f"{topic!r} cannot be the name of a topic")
+        if topic not in STANDARD_TOPICS | self._topics:
+            self._topics |= {topic}
+            with self.new_log(), self.spending("settle_s"):
+                self.bench.stream_topics(self._topics)
+        if self.bench.stream.fields(topic) is None:
+            raise UnavailableError(f"this build has no topic {topic}")
+        return Capture(self.bench.stream, self.timeline, topic, instance)
+
+    def set_parameter(self, name: str, value: Value) -> None:
+        self.timeline.stimulus(f"parameter {name} = {value:g}")
+        self.bench.changes.set_parameter(name, value)
+
+    def reboot(self) -> None:
+        if reason := self.bench.lacks("reboot"):
+            raise UnavailableError(reason)
+        self.timeline.stimulus("reboot")
+        with self.new_log(), self.spending("boot_s"):
+            self.bench.reboot()
+        self.timeline.stimulus("rebooted")
+
+    @contextmanager
+    def new_log(self) -> Iterator[None]:
+        """Around whatever ends the log stream and starts another."""
+        self._drain()
+        self._close_log()
+        yield
+        self._open_log()
+
+    @contextmanager
+    def spending(self, account: str) -> Iterator[None]:
+        """Book the firmware time that passes as `boot_s` or `settle_s`, and not as the test's own."""
+        times, before_us = self.record.firmware_time, self.bench.link.waited_us
+        try:
+            yield
+        finally:
+            setattr(times, account, getattr(times, account) + (self.bench.link.waited_us - before_us) / 1e6)
+
+    def end_capture(self, drain: bool) -> None:
+        """Close the log, with `drain` only once all that was published so far has arrived."""
+        try:
+            if drain and self._log:
+                self._drain()
+        finally:
+            self._close_log()
+
+    def tidy(self) -> None:
+        """Take the stimuli away and undo the test's changes. A distrusted bench does that at its next boot."""
+        idle = idle_sensors()
+        if self.bench.mode and self.bench.mode.flies:
+            idle.sticks.on()
+        with self.spending("settle_s"):
+            while self.on_exit and self.bench.mode:
+                self.on_exit.pop()()
+            self.bench.feed.sensors = idle
+            if self._mark is not None and self.bench.mode:
+                self.bench.changes.undo(self._mark)
+
+    def close(self) -> None:
+        self._close_log()
+        with self.bench.link.lock:
+            self.bench.link.tlog = None
+        times, (started_s, started_us) = self.record.firmware_time, self._started
+        times.test_s = max(0, (self.bench.link.waited_us - started_us) / 1e6 - times.boot_s - times.settle_s)
+        self.record.wall_s = time.monotonic() - started_s
+        self.record.evidence = self.evidence.paths
+        self.evidence.write_text(".console.txt", self.bench.console())
+        self.evidence.close()
+
+    def own_finding(self, message: str, measurement: str = "") -> Observed:
+        """A failure of the test's own making, placed at the sample that it last looked at."""
+        topic, instance, field, time_us = self.timeline.last_read
+        specs = load_specs().for_topic(topic)
+        finding = Finding(
+            rule=self.record.requirement,
+            topic=topic,
+            instance=instance,
+            field=measurement or field,
+            timestamp=time_us or self.timeline.now_us,
+            count=1,
+            message=message,
+            spec=", ".join(filter(None, [specs[0].source, field])) if specs else "",
+            statement=self.record.title,
+        )
+        return self.timeline.observe(finding, "measurement" if measurement else "assertion", self.timeline.log)
+
+    def _fail_measurement(self, name: str, message: str) -> None:
+        self.record.violations.append(self.own_finding(message, name))
+
+    def _drain(self) -> None:
+        if not self.bench.stream.is_on:
+            raise BenchError("the log stream is off")
+        self.timeline.follow_log(self.timeline.now_us)
+
+    def _open_log(self) -> None:
+        self._log = self.evidence.create_log()
+        self.bench.stream.record_to(self._log)
+        self.timeline.begin(self.evidence.logs[-1])
+
+    def _close_log(self) -> None:
+        log, self._log = self._log, None
+        if log:
+            self.bench.stream.record_to(None)
+            log.close()

@@ -1,0 +1,169 @@
+"""Flying PX4's on-board simulator from a test."""
+
+import math
+from collections.abc import Callable, Sequence
+from enum import Enum
+
+from harness.errors import FirmwareError
+from harness.link.commands import command_at, enum_name, try_command
+from harness.link.dialect import mav
+from harness.link.missions import MissionItem, upload_mission
+from harness.rig.geo import Place
+from harness.run.case import Case
+from harness.run.samples import Sample
+
+_ARMED = 2
+_CHANGE_MODE = 1
+# Time for the estimator to get a fix and pass its checks after a boot.
+_READY_S = 60
+_MODE_CHANGE_S = 5
+_ASK_AGAIN_US = 200_000
+_TRAVEL_S = 60
+_STILL_M_S = 0.3
+_ARRIVED_M = 1.0
+_ARRIVED_DEG = 1.0
+
+
+class _Mode(Enum):
+    """PX4's main mode and sub-mode, and the `nav_state` that shows it."""
+
+    POSITION = (3, 0, 2)
+    HOLD = (4, 3, 4)
+    MISSION = (4, 4, 3)
+    RETURN = (4, 5, 5)
+    LAND = (4, 6, 18)
+
+
+class Flight:
+    """A test finds the vehicle as the last one left it: on the ground, or holding somewhere above it.
+
+    So it begins with `on_ground()` or `hover()`, and takes its places from `here()`.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._link, self._timeline = case, case.bench.link, case.timeline
+        self.scan = case.sensors.scan
+        self.rangefinder = case.sensors.rangefinder
+        case.on_exit.append(self._leave)
+
+    def on_ground(self) -> None:
+        """Be landed, disarmed and ready to fly."""
+        with self._case.spending("settle_s"):
+            if self._armed:
+                self.land()
+                self._until("vehicle_status", lambda s: s.arming_state != _ARMED, "land and disarm", _TRAVEL_S)
+            self._until("vehicle_local_position", lambda s: s.xy_valid and s.xy_global, "find its place", _READY_S)
+            self._set_mode(_Mode.HOLD)
+            self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
+
+    def hover(self) -> None:
+        """Be holding still in the air, taking off if need be."""
+        if not self._armed:
+            self.on_ground()
+            with self._case.spending("settle_s"):
+                self.takeoff(3)
+                self._until("vehicle_status", lambda s: s.nav_state == _Mode.HOLD.value[2], "take off", _TRAVEL_S)
+        with self._case.spending("settle_s"):
+            self._until("vehicle_local_position", _is_still, "come to rest", _TRAVEL_S)
+
+    def here(self) -> Place:
+        """Where the estimator has the vehicle now."""
+        return _place(self._until("vehicle_local_position", lambda s: s.xy_global, "find its place", _READY_S))
+
+    def takeoff(self, height_m: float) -> None:
+        """Arm and begin to climb. Returns once it has left the ground."""
+        alt_m = self.here().alt_m + height_m
+        self._timeline.stimulus(f"take off to {height_m:g} m")
+        self.command(mav.MAV_CMD_NAV_TAKEOFF, math.nan, 0, 0, *[math.nan] * 3, alt_m)
+        self._arm()
+        self._until("vehicle_land_detected", lambda s: not s.landed, "leave the ground", _TRAVEL_S)
+
+    def start_mission(self, items: Sequence[MissionItem]) -> None:
+        """Upload the mission and begin it, arming if need be."""
+        self._timeline.stimulus(f"mission of {len(items)} items")
+        upload_mission(self._link, items)
+        self._set_mode(_Mode.MISSION)
+        if not self._armed:
+            self._arm()
+
+    def reposition(self, place: Place, heading_deg: float = math.nan) -> None:
+        """Send the vehicle to hold at a place."""
+        self._timeline.stimulus(f"reposition to {place.lat_deg:.6f}, {place.lon_deg:.6f}, heading {heading_deg:g}°")
+        command_at(self._link, mav.MAV_CMD_DO_REPOSITION, (-1, _CHANGE_MODE, 0, math.radians(heading_deg)), *place)
+
+    def go_to(self, place: Place, heading_deg: float = math.nan) -> None:
+        """Reposition, and wait until it rests there."""
+
+        def arrived(sample: Sample) -> bool:
+            turned = not abs((math.degrees(sample.heading) - heading_deg + 180) % 360 - 180) > _ARRIVED_DEG
+            return turned and _is_still(sample) and place.distance_m(*_place(sample)[:2]) < _ARRIVED_M
+
+        self.reposition(place, heading_deg)
+        self._until("vehicle_local_position", arrived, "arrive", _TRAVEL_S)
+
+    def hold(self) -> None:
+        self._switch(_Mode.HOLD)
+
+    def position_mode(self) -> None:
+        self._switch(_Mode.POSITION)
+
+    def return_home(self) -> None:
+        self._switch(_Mode.RETURN)
+
+    def land(self) -> None:
+        self._switch(_Mode.LAND)
+
+    def command(self, number: int, *params: float) -> None:
+        """Any MAVLink command. The firmware may put it off for a moment, as while it checks a new mission."""
+        deadline_us = self._timeline.now_us + _MODE_CHANGE_S * 1e6
+        while (result := try_command(self._link, number, *params)) != mav.MAV_RESULT_ACCEPTED:
+            if result != mav.MAV_RESULT_TEMPORARILY_REJECTED or self._timeline.now_us > deadline_us:
+                raise FirmwareError(
+                    f"{enum_name('MAV_CMD', number)} was answered with {enum_name('MAV_RESULT', result)}"
+                )
+            self._timeline.follow_log(self._timeline.now_us + _ASK_AGAIN_US)
+
+    @property
+    def _armed(self) -> bool:
+        return bool(
+            self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).arming_state == _ARMED
+        )
+
+    def _arm(self) -> None:
+        self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
+        self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        self._until("vehicle_status", lambda s: s.arming_state == _ARMED, "arm", _MODE_CHANGE_S)
+
+    def _switch(self, mode: _Mode) -> None:
+        self._timeline.stimulus(f"{mode.name.lower()} mode")
+        self._set_mode(mode)
+
+    def _set_mode(self, mode: _Mode) -> None:
+        main, sub, state = mode.value
+        self.command(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
+        self._until("vehicle_status", lambda s: s.nav_state == state, f"enter {mode.name.lower()} mode", _MODE_CHANGE_S)
+
+    def _leave(self) -> None:
+        self._set_mode(_Mode.HOLD)
+
+    def _until(self, topic: str, holds: Callable[[Sample], bool], what: str, within_s: float) -> Sample:
+        """The topic's newest sample, once it shows a state. This is not the test's own look, so it moves no horizon."""
+        stream = self._case.bench.stream
+
+        def found() -> Sample | None:
+            count = stream.count(topic, 0)
+            return sample if count and holds(sample := Sample(stream.trace(topic, 0, count - 1, count), 0, 0)) else None
+
+        if (sample := found()) is None:
+            with self._timeline.waiting(f"the vehicle to {what}, within {within_s:g} s") as step:
+                if (sample := self._timeline.follow_log(step.start_us + round(within_s * 1e6), found)) is None:
+                    raise FirmwareError(f"the vehicle did not {what} within {within_s:g} s")
+        return sample
+
+
+def _is_still(position: Sample) -> bool:
+    return math.hypot(position.vx, position.vy, position.vz) < _STILL_M_S
+
+
+def _place(position: Sample) -> Place:
+    return Place(position.ref_lat, position.ref_lon, position.ref_alt).offset(position.x, position.y, -position.z)

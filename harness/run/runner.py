@@ -1,0 +1,115 @@
+"""Takes tests through one bench, one after another."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from harness.bench.base import Bench
+from harness.bench.board import BoardBench
+from harness.bench.config import load_bench_file
+from harness.bench.modes import Mode
+from harness.bench.process import DiedError
+from harness.bench.sitl import SitlBench
+from harness.bench.virtual import VirtualBench
+from harness.errors import BenchError, FirmwareError, InputError, UnavailableError
+from harness.gate.record import CaseRecord
+from harness.link.parameters import Value
+from harness.run.case import Case
+from harness.run.settings import Settings
+from harness.run.verdict import Declared, conclude, explain, judge_evidence
+from harness.spec import load_specs
+
+
+class Runner:
+    def __init__(self, settings: Settings, run_dir: Path) -> None:
+        self._settings, self._run_dir = settings, run_dir
+        self._specs = load_specs(settings.msg) if settings.msg else None
+        self._bench: Bench | None = None
+        self.stop_reason = ""
+        """Set once there is no point in going on."""
+
+    def open_case(self, record: CaseRecord, needs: Sequence[str]) -> Case:
+        try:
+            bench = self._bench = self._bench or _make_bench(self._settings)
+            reasons = [reason for need in needs if (reason := bench.lacks(need))]
+        except (BenchError, InputError, OSError):
+            self.stop_reason = "the bench could not be started"
+            raise
+        if reasons:
+            raise UnavailableError("; ".join(reasons))
+        return Case(bench, record, self._run_dir, self._settings)
+
+    def begin(self, case: Case, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str]) -> None:
+        try:
+            case.begin(mode, parameters, topics)
+        except BenchError:
+            if case.bench.mode is None:
+                self.stop_reason = f"the controller could not be brought into {mode} mode"
+            raise
+
+    def conclude(
+        self, record: CaseRecord, case: Case | None, error: BaseException | None, declared: Sequence[Declared]
+    ) -> dict[str, list[str]]:
+        """Judge a test that ended with this error, or with none. Gives the columns of each topic that it captured."""
+        if case is None:
+            record.outcome, record.detail = explain(error) if error else ("crashed", "the test had no bench")
+            return {}
+        seen = {}
+        try:
+            case.end_capture(drain=not isinstance(error, BenchError | OSError))
+        except (BenchError, FirmwareError, OSError) as late:
+            # A check that fails just as the bench does may have failed for that reason.
+            error = late
+        if isinstance(error, AssertionError):
+            record.violations.append(case.own_finding(str(error).strip() or "an assert failed"))
+            error = None
+        try:
+            seen = judge_evidence(case, self._specs, declared)
+        except (InputError, OSError) as late:
+            error = error or late
+        conclude(record, error)
+        self._note(error)
+        if record.outcome not in ("passed", "not run"):
+            case.bench.distrust()
+        return seen
+
+    def close_case(self, case: Case) -> None:
+        try:
+            case.tidy()
+        except BaseException:
+            case.bench.distrust()
+            raise
+        finally:
+            case.close()
+
+    def after(self, record: CaseRecord, error: BaseException | None) -> None:
+        """Take in an error from a test's teardown."""
+        if error:
+            outcome, detail = explain(error)
+            record.unproven.append(f"after the test: {detail}")
+            record.outcome = outcome if record.outcome == "passed" else record.outcome
+            record.detail = f"{record.detail}\nafter the test: {detail}".strip()
+            self._note(error)
+
+    def close(self) -> list[str]:
+        """Put the bench back. Gives what went wrong with the run as a whole."""
+        errors = [f"the run stopped early: {self.stop_reason}"] if self.stop_reason else []
+        bench, self._bench = self._bench, None
+        try:
+            if bench:
+                bench.close()
+        except (BenchError, FirmwareError, OSError) as error:
+            errors.append(f"the bench was not put back as it was found: {error}")
+        return errors
+
+    def _note(self, error: BaseException | None) -> None:
+        # An OSError is a full disk, or the like: the bench's own are all turned into bench errors.
+        if isinstance(error, DiedError | OSError):
+            self.stop_reason = str(error)
+
+
+def _make_bench(settings: Settings) -> Bench:
+    if settings.sitl:
+        return SitlBench(settings.sitl)
+    if settings.bench:
+        return BoardBench(load_bench_file(settings.bench[0]))
+    return VirtualBench(settings.fault, settings.layout.lower() or "v1", settings.seed)

@@ -1,0 +1,30 @@
+"""The controller itself, as a test may handle it."""
+
+from harness.link.parameters import Value
+from harness.run.case import Case
+
+
+class Vehicle:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+
+    def wait(self, for_s: float) -> None:
+        """Let firmware time pass. To wait for something, use a capture."""
+        self._case.timeline.wait(for_s)
+
+    def get_parameter(self, name: str) -> Value:
+        return self._case.bench.params.get(name)
+
+    def set_parameters(self, **values: Value) -> None:
+        """They are put back when the test ends."""
+        for name, value in values.items():
+            self._case.set_parameter(name, value)
+
+    def shell(self, line: str, timeout_s: float = 10) -> str:
+        """Run a command in PX4's shell, and give what it printed."""
+        self._case.timeline.stimulus(f"shell: {line}")
+        return self._case.bench.shell.run(line, timeout_s)
+
+    def reboot(self) -> None:
+        """Returns when it is back. Captures, sensors and parameters carry on."""
+        self._case.reboot()

@@ -1,0 +1,74 @@
+"""From what a test captured, and how it ended, to its outcome."""
+
+import traceback
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from harness.contracts.describe import describe
+from harness.contracts.judge import judge
+from harness.contracts.results import Finding
+from harness.errors import BenchError, InputError, UnavailableError
+from harness.gate.record import CaseRecord, Outcome
+from harness.run.case import Case
+from harness.spec import Specs
+from harness.trace.reader import read_log
+
+
+class Declared(NamedTuple):
+    """Violations of a rule that a test's bad input is expected to cause."""
+
+    rule: str
+    topic: str
+
+    def covers(self, finding: Finding) -> bool:
+        return (finding.rule, finding.topic) == self
+
+
+def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]) -> dict[str, list[str]]:
+    """Check every contract on the test's saved logs, just as `px4hil check` would. Gives the columns of each topic."""
+    record = case.record
+    seen: dict[str, list[str]] = {}
+    for path in case.evidence.logs:
+        log = read_log(case.evidence.run_dir / path)
+        judgement = judge(log, specs)
+        record.gaps += len(log.gaps)
+        record.unproven += log.damage
+        record.rules += judgement.results
+        record.notes += [case.timeline.observe(note, "rule", path) for note in judgement.notes]
+        for finding in judgement.violations:
+            expected = any(declaration.covers(finding) for declaration in declared)
+            (record.declared if expected else record.violations).append(case.timeline.observe(finding, "rule", path))
+        seen |= {trace.topic: list(trace.columns) for trace in log.traces.values()}
+    return seen
+
+
+def conclude(record: CaseRecord, trouble: BaseException | None) -> None:
+    """Set the outcome. `trouble` is whatever stopped the test other than a failed check of its own."""
+    holes = [f"the capture has {record.gaps} holes from lost packets"] * bool(record.gaps) + record.unproven
+    # What a rule finds is in the samples that did arrive. What a test misses may have been in those that did not.
+    if holes and not any(seen.source == "rule" for seen in record.violations):
+        holes += [f"undecided: {seen.finding.message}" for seen in record.violations]
+        record.violations.clear()
+    failures = sorted(record.violations, key=lambda seen: seen.source != "rule")
+    details = [describe(seen.finding, seen.stimulus, seen.log) for seen in failures]
+    outcome: Outcome = "inconclusive" if holes else "passed"
+    if trouble:
+        outcome, detail = explain(trouble)
+        details.append(detail)
+        if failures:
+            # A waiver of those failures must not pass the part of the test that never ran.
+            record.unproven.append(f"the test ended early: {detail}")
+    record.outcome = "failed" if failures else outcome
+    record.detail = "\n".join(details + holes)
+
+
+def explain(trouble: BaseException) -> tuple[Outcome, str]:
+    if isinstance(trouble, UnavailableError):
+        return "not run", str(trouble)
+    if isinstance(trouble, BenchError | OSError):
+        return "bench error", str(trouble)
+    if isinstance(trouble, InputError):
+        return "crashed", str(trouble)
+    ours = [frame for frame in traceback.extract_tb(trouble.__traceback__) if "pytest" not in frame.filename]
+    place = f"\n  at {ours[-1].filename}:{ours[-1].lineno}" if ours else ""
+    return "crashed", f"{type(trouble).__name__}: {trouble}{place}"
