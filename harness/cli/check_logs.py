@@ -85,8 +85,9 @@ class _Checker:
             return self._check(path)
         except InputError as error:
             return CheckedLog(path, error=str(error), bad_input=True)
-        except MemoryError:
-            return CheckedLog(path, error=f"{path}: not enough memory to judge it")
+        except Exception as error:
+            # Whatever one log does to us, such as exhausting memory, the others keep their results.
+            return CheckedLog(path, error=f"{path}: could not be judged: {error!r}")
 
     def _check(self, path: Path) -> CheckedLog:
         # Opening a pipe would wait for ever, and the reader has to seek.

@@ -36,8 +36,8 @@ TIME_SLACK_S = 0.02
 UNSEEN_ACCELERATION_M_S2 = 20.0
 # What takes the acceleration to that 2 g and back within a 10 Hz interval, and further within a longer one.
 UNSEEN_JERK_M_S3 = 800.0
-# An impact can stop a vehicle at once, but its accelerometer, and so its estimate, clips at 16 g.
-IMPACT_M_S2 = 160.0
+# An impact can stop a vehicle at once, but its accelerometer, and so its estimate, clips at 32 g or less.
+IMPACT_M_S2 = 320.0
 # Where no unaided heading tells the turn, it can be anything up to a gyro's range of 2000°/s.
 GYRO_RANGE_RAD_S = 35.0
 # A tumbling vehicle's heading was seen to leave its unaided heading at 2.6 rad/s, under a deviation of 0.01 rad.
@@ -193,7 +193,8 @@ class Velocity(Motion):
         before, after = (size(self.aid(self.estimate.fields, ends)) for ends in (rows - 1, rows))
         # A simulator stops its vehicle on the ground within one step.
         sharpest = np.inf if self.trace.topic == GROUND_TRUTH else IMPACT_M_S2
-        sharpest_m_s = sharpest * np.where(self.consecutive(rows), self.usual_interval_s, interval_s)
+        # Consecutive samples show an impact in their acceleration, all but its first moment.
+        sharpest_m_s = sharpest * np.where(self.consecutive(rows), SHORTEST_STEP_S, interval_s)
         impact = np.where(after < before, np.minimum(before + after, sharpest_m_s), 0)
         return np.asarray(manoeuvre + impact)
 
