@@ -1,5 +1,6 @@
 """`px4hil gate`: decide whether runs release a firmware."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -38,7 +39,9 @@ def gate(
     runs = [audit_run(path) for path in {path.resolve(): path for path in run_dirs}.values()]
     verdict = decide(runs, policy, plan, today())
     changes = compare(earlier.cases, [case for run in runs for case in run.record.cases]) if earlier else None
-    print((show.as_json if as_json else show.as_markdown if as_markdown else show.as_text)(verdict, changes))
+    text = (show.as_json if as_json else show.as_markdown if as_markdown else show.as_text)(verdict, changes)
+    # An owner's name that the terminal cannot show must not cost the verdict.
+    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
     raise typer.Exit(verdict.status)
 
 

@@ -86,14 +86,20 @@ def _failures(standings: Sequence[Standing]) -> Iterator[Reason]:
         passes = sum(standing.proves for standing in group)
         kind: Kind = "flaky" if passes else "failed"
         count = f"failed {len(failed)} of {len(failed) + passes} times " if passes else ""
-        # The same finding has another time and value in each run, and the first will do.
-        causes: dict[tuple[str, ...], str] = {}
-        for standing in failed:
-            for seen in standing.unwaived:
-                causes.setdefault((seen.finding.rule, seen.finding.topic, seen.finding.field), _named(seen))
-            if not standing.unwaived:
-                causes.setdefault((), standing.case.detail.strip().partition("\n")[0] or "no cause was recorded")
-        yield from (Reason(kind, f"{count}on {place}: {cause}", requirement, test) for cause in causes.values())
+        yield from (Reason(kind, f"{count}on {place}: {cause}", requirement, test) for cause in _causes(failed))
+
+
+def _causes(failed: Sequence[Standing]) -> Iterator[str]:
+    """One for each rule and topic. A finding has another time and value in each run, and the first will do."""
+    alike = defaultdict(list)
+    for standing in failed:
+        for seen in standing.unwaived:
+            alike[seen.source, seen.finding.rule, seen.finding.topic].append(seen)
+        if not standing.unwaived:
+            yield standing.case.detail.strip().partition("\n")[0] or "no cause was recorded"
+    for first, *others in alike.values():
+        fields = dict.fromkeys(seen.finding.field for seen in others if seen.finding.field != first.finding.field)
+        yield _named(first) + (f" (also {', '.join(fields)})" if fields else "")
 
 
 def _named(seen: Observed) -> str:

@@ -35,6 +35,10 @@ def _git_hash(text: str) -> str:
     return text.lower()
 
 
+def _is_among(name: str, names: list[str]) -> bool:
+    return name.casefold() in map(str.casefold, names)
+
+
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
@@ -92,10 +96,10 @@ class Waiver(Table):
         function = case.test.split("::", 1)[-1]
         test_names = {case.test, case.test.partition("[")[0], function, function.partition("[")[0]}
         return (
-            self.requirement.upper() == case.requirement.upper()
-            and self.rule.upper() == finding.rule.upper()
-            and (self.topic is None or finding.topic in self.topic)
-            and (self.field is None or finding.field in self.field)
+            _is_among(case.requirement, [self.requirement])
+            and _is_among(finding.rule, [self.rule])
+            and (self.topic is None or _is_among(finding.topic, self.topic))
+            and (self.field is None or _is_among(finding.field, self.field))
             and (self.test is None or not test_names.isdisjoint(self.test))
             and (self.git_hash is None or any(same_commit(commit, named) for named in self.git_hash))
         )
@@ -119,10 +123,10 @@ class Limit(Table):
 
     def applied_to(self, case: CaseRecord) -> list[Measurement]:
         """The case's measurements of this name, with these bounds in place of their own."""
-        if case.requirement.upper() != self.requirement.upper():
+        if not _is_among(case.requirement, [self.requirement]):
             return []
         bounds = {"low": self.low, "high": self.high}
-        return [one.model_copy(update=bounds) for one in case.measurements if one.name == self.measurement]
+        return [one.model_copy(update=bounds) for one in case.measurements if _is_among(one.name, [self.measurement])]
 
 
 class Policy(Table):

@@ -1,15 +1,17 @@
 """One case as an Allure test result."""
 
 import hashlib
+import re
 import uuid
 from base64 import b64encode
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 from allure_commons.model2 import Label, Parameter, StatusDetails, TestResult, TestStepResult
 
 from harness.gate.outcome import is_outside
-from harness.gate.record import CaseRecord, Observed, Step
+from harness.gate.record import CaseRecord, Observed
 from harness.gate.standing import Standing
 from harness.report import facts
 from harness.report.text import html_table, markup, one_line, printable
@@ -48,13 +50,26 @@ def allure_result(standing: Standing, start_ms: int, rehearsal: bool, plot: byte
         # Without a parameter to tell them apart, Allure would hide all repeats but the last as retries.
         parameters=[Parameter(name="repeat", value=str(case.repeat))] if case.repeat > 1 else [],
         descriptionHtml=description and f'<div style="font-size:13px">{description}</div>',
-        steps=[*(_step(step, start_ms) for step in case.steps), *_checks(case)],
+        steps=_steps(case, start_ms),
     )
     if standing.status != "passed":
         result.status, category = CATEGORIES[standing.status]
-        message = f"{category}: {printable(facts.explanation(case))}"
-        result.statusDetails = StatusDetails(message=message, known=standing.status == "waived")
+        whole = printable(facts.explanation(case))
+        brief = _brief(whole)
+        result.statusDetails = StatusDetails(
+            message=f"{category}: {brief}", trace=whole if brief != whole else None, known=standing.status == "waived"
+        )
     return result
+
+
+def _brief(explanation: str) -> str:
+    """The first finding whole, and the first line of each other rule, so that the plot below stays in view."""
+    first, *others = re.split(r"\n(?=\S)", explanation)
+    headlines = {first.partition("  ")[0]: first}
+    for other in others:
+        headlines.setdefault(other.partition("  ")[0], other.partition("\n")[0])
+    more = len(others) + 1 - len(headlines)
+    return "\n".join(headlines.values()) + (f"\n(and {more} more; click for all)" if more else "")
 
 
 def _key(text: str) -> str:
@@ -72,26 +87,31 @@ def _labels(case: CaseRecord, rehearsal: bool) -> list[Any]:
     return [Label(name=name, value=one_line(value)) for name, value in labels if value]
 
 
-def _step(step: Step, start_ms: int) -> Any:
-    """Its duration is firmware time too."""
-    return TestStepResult(
-        name=one_line(f"{step.start_us / 1e6:.3f} s · {step.kind.capitalize()}: {step.text}"),
-        status="passed" if step.ok else "failed",
-        start=start_ms,
-        stop=start_ms + (step.end_us - step.start_us) // 1000,
-    )
+def _steps(case: CaseRecord, start_ms: int) -> list[Any]:
+    """Their durations are in firmware time too."""
+    rows = [
+        (f"{step.start_us / 1e6:.3f} s · {step.kind.capitalize()}: {step.text}", step.ok, step.end_us - step.start_us)
+        for step in case.steps
+    ]
+    rows += [(name, ok, 0) for name, ok in _checks(case)]
+    return [
+        TestStepResult(
+            name=one_line(name), status="passed" if ok else "failed", start=start_ms, stop=start_ms + span_us // 1000
+        )
+        for name, ok, span_us in rows
+    ]
 
 
-def _checks(case: CaseRecord) -> Iterator[Any]:
+def _checks(case: CaseRecord) -> Iterator[tuple[str, bool]]:
     for measurement in case.measurements:
         name = "Measured {}: {} (limit {}, margin {})".format(*facts.measurement_row(measurement))
-        yield TestStepResult(name=one_line(name), status="failed" if is_outside(measurement) else "passed")
+        yield name, not is_outside(measurement)
     if case.rules:
         # A rule counts once, by its worst result on any topic instance.
         order = ("not exercised", "held", "violated")
         statuses = {one.rule: one.status for one in sorted(case.rules, key=lambda one: order.index(one.status))}
         broken = any(seen.source == "rule" for seen in case.violations)
-        yield TestStepResult(name=f"Rules: {facts.tally(statuses.values())}", status="failed" if broken else "passed")
+        yield f"Rules: {facts.tally(statuses.values())}", not broken
 
 
 def _description(standing: Standing, rehearsal: bool, plot: bytes | None, unattached: list[str]) -> Iterator[str]:
@@ -108,7 +128,10 @@ def _description(standing: Standing, rehearsal: bool, plot: bytes | None, unatta
     if case.measurements:
         yield html_table(facts.MEASUREMENT_HEADING, map(facts.measurement_row, case.measurements))
     for heading, found in (("Declared by the test", case.declared), ("Note", case.notes)):
-        yield from (_paragraph(heading, f"{seen.finding.rule} {seen.finding.message}") for seen in found)
+        for (rule, _), group in groupby(found, lambda seen: (seen.finding.rule, seen.finding.topic)):
+            first, *others = (seen.finding for seen in group)
+            also = f" (also {', '.join(other.field for other in others)})" if others else ""
+            yield _paragraph(heading, f"{rule} {first.message}{also}")
     yield from (_paragraph("Unproven", text) for text in case.unproven)
     if unattached:
         yield _paragraph("Left out to keep this page small", ", ".join(unattached))

@@ -22,7 +22,7 @@ def environment(record: RunRecord) -> dict[str, str]:
     identities = [case.identity for case in record.cases if case.identity]
     cause = rehearsal(record)
     facts = {
-        "Rehearsal": cause and f"This run {cause}, so it releases nothing.",
+        "Rehearsal": cause and f"The tests {cause}, so they release nothing.",
         "Board": _distinct(identity.board for identity in identities),
         "Firmware": _distinct(identity.version for identity in identities),
         "Firmware hash": _distinct(identity.git_hash or "unknown" for identity in identities),

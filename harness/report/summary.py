@@ -110,7 +110,10 @@ def _coverage(coverage: Sequence[FieldCoverage]) -> Iterator[str]:
         for field in fields:
             if not (field.rules or field.tests):
                 idle[field.why_not].append(field.field)
-        why = "; ".join(", ".join(names) + (cause and f" ({cause})") for cause, names in idle.items())
+        why = "; ".join(
+            ("all" if len(names) == len(fields) else ", ".join(names)) + (cause and f": {cause}")
+            for cause, names in idle.items()
+        )
         rows.append([message, f"{len(fields) - sum(map(len, idle.values()))} of {len(fields)}", why])
     if rows:
         yield "## Field coverage"

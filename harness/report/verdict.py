@@ -1,7 +1,6 @@
 """The gate's verdict as text, Markdown and JSON."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
 
@@ -13,17 +12,21 @@ from harness.report.text import counted, markdown, markdown_table, one_line
 
 def as_text(verdict: Verdict, changes: Changes | None) -> str:
     """The verdict comes last, where a terminal leaves it in view."""
-    parts = [
-        "\n".join([heading, *(f"  {one_line(line)}" for line in lines)])
-        for heading, lines in _sections(verdict, changes)
-    ]
+    parts = []
+    for heading, items in _sections(verdict, changes):
+        lines = [heading]
+        for subject, group in groupby(items, lambda item: item[0]):
+            lines += [f"  {one_line(subject)}"] if subject else []
+            lines += [f"{'    ' if subject else '  '}{one_line(text)}" for _, text in group]
+        parts.append("\n".join(lines))
     return "\n\n".join([*parts, f"{verdict.word.upper()}: {one_line(_scope(verdict))}"])
 
 
 def as_markdown(verdict: Verdict, changes: Changes | None) -> str:
     parts = [f"# Release gate: {verdict.word}", markdown(_scope(verdict))]
-    for heading, lines in _sections(verdict, changes):
-        parts += [f"## {heading}", "\n".join(f"- {markdown(line)}" for line in lines)]
+    for heading, items in _sections(verdict, changes):
+        lines = [f"- {subject and f'**{markdown(subject)}**: '}{markdown(text)}" for subject, text in items]
+        parts += [f"## {heading}", "\n".join(lines)]
     return "\n\n".join(
         [*parts, "## Requirements", markdown_table(("Requirement", "Result"), verdict.requirements.items())]
     )
@@ -58,27 +61,28 @@ def _scope(verdict: Verdict) -> str:
     )
 
 
-def _sections(verdict: Verdict, changes: Changes | None) -> list[tuple[str, Sequence[str]]]:
-    sections: list[tuple[str, Sequence[str]]] = [
-        (kind.capitalize(), [_line(reason) for reason in group])
+def _sections(verdict: Verdict, changes: Changes | None) -> list[tuple[str, list[tuple[str, str]]]]:
+    """Under each heading: what a line is about, if it is about a requirement or a test, and the line."""
+    sections = [
+        (kind.capitalize(), [(_subject(reason), reason.text) for reason in group])
         for kind, group in groupby((*verdict.reasons, *verdict.remarks), lambda reason: reason.kind)
     ]
     if changes:
+        drifts = [(drift.test, _drift(drift)) for drift in changes.towards_limits]
         since = [
-            ("Newly failing since the baseline", changes.newly_failing),
-            ("Fixed since the baseline", changes.fixed),
-            ("Nearer to a limit than in the baseline", [_drift(drift) for drift in changes.towards_limits]),
+            ("Newly failing since the baseline", [("", test) for test in changes.newly_failing]),
+            ("Fixed since the baseline", [("", test) for test in changes.fixed]),
+            ("Nearer to a limit than in the baseline", drifts),
         ]
-        sections += [(heading, lines) for heading, lines in since if lines] or [("Since the baseline", ["no change"])]
+        sections += [section for section in since if section[1]] or [("Since the baseline", [("", "no change")])]
     return sections
 
 
-def _line(reason: Reason) -> str:
-    subject = " ".join(filter(None, (reason.requirement, reason.test.split("::", 1)[-1])))
-    return f"{subject}: {reason.text}" if subject else reason.text
+def _subject(reason: Reason) -> str:
+    return f"{reason.requirement} {reason.test.split('::', 1)[-1]}".strip()
 
 
 def _drift(drift: Drift) -> str:
     _, before, _, old_margin = facts.measurement_row(drift.before)
     name, after, limit, margin = facts.measurement_row(drift.after)
-    return f"{drift.test}: {name} went from {before} to {after} (limit {limit}; margin {old_margin}, now {margin})"
+    return f"{name} went from {before} to {after} (limit {limit}; margin {old_margin}, now {margin})"

@@ -50,6 +50,12 @@ def test_a_failure_is_named():
     assert verdict.requirements == {"REQ-A": "passed", "REQ-B": "failed"}
 
 
+def test_one_rule_broken_in_several_fields_is_one_reason():
+    findings = [observed(), observed(field="current.yaw"), observed(rule="RULE-OTHER")]
+    first, second = gate(record(whole_plan("failed", violations=findings))).reasons
+    assert (first.text.endswith("(also current.yaw)"), "RULE-OTHER" in second.text) == (True, True)
+
+
 @pytest.mark.parametrize("outcome", UNPROVEN)
 def test_one_parameter_without_a_pass_blocks_until_another_run_passes_it(outcome):
     lacking = record(whole_plan(outcome))
@@ -224,7 +230,7 @@ def test_an_expired_waiver_covers_nothing_and_blocks_even_when_unused():
 @pytest.mark.parametrize(
     "name, value, expected",
     [
-        ("delay", 2, RELEASED),
+        ("Delay", 2, RELEASED),
         ("delay", 2.1, (Exit.FAILED, {"outside limit"})),
         ("delay", None, (Exit.FAILED, {"outside limit"})),
         ("other", 1, NOT_PROVEN),

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from harness.gate.record import Measurement
 from harness.gate.store import load_run, open_run, save_run, seal_run
+from support import px4hil
 from support.records import (
     HASH,
     OTHER_HASH,
@@ -180,6 +181,12 @@ def test_all_three_forms_give_the_reason_and_keep_firmware_text_as_text(gate, tm
     assert text[1].splitlines()[-1].startswith("BLOCKED")
     assert r"&lt;script&gt;x&lt;/script&gt; \| \[a\](http\://b)" in page[1]
     assert json.loads(data[1])["reasons"][0]["requirement"] == "REQ-B"
+
+
+def test_a_terminal_that_knows_only_ascii_still_gets_the_verdict(gate, tmp_path):
+    folder = run_folder(tmp_path / "run", record(whole_plan("not run", detail="no 5° scanner")))
+    done = px4hil("gate", folder, "--policy", tmp_path / "policy.toml", env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, r"no 5\xb0 scanner" in done.stdout) == (3, True)
 
 
 def test_the_baseline_shows_what_changed(gate, tmp_path):

@@ -117,7 +117,7 @@ def test_the_summary_divides_firmware_time_and_gives_coverage(tmp_path):
     cases = [case(firmware_time=FirmwareTime(boot_s=5, settle_s=1, test_s=4))] * 2
     summary = (written(tmp_path, record(cases, coverage=coverage)) / "summary.md").read_text()
     assert "| 10.0 s (50%) | 2.0 s (10%) | 8.0 s (40%) | 20.0 s |" in summary
-    assert "| Flow | 1 of 2 | device_id (no reboot) |" in summary
+    assert "| Flow | 1 of 2 | device_id: no reboot |" in summary
     assert "Failure rate" not in summary
 
 

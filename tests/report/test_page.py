@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from harness.errors import UnavailableError
+from harness.gate.record import Step
 from harness.report.allure_tool import find_allure
 from support.records import case, command, identity, judged_case, observed, record, run_folder, triplet_log
 
@@ -34,9 +35,11 @@ def test_a_failed_test_shows_its_plot_and_history_without_the_network(browser_pa
         tmp_path / "log.ulg",
         title=f"Yaw is wrapped {HOSTILE}",
         identity=identity(version=HOSTILE),
+        detail=f"Broken {HOSTILE}\n  spec  {HOSTILE}\nBroken {HOSTILE}\nAlso  one\nAlso  two {HOSTILE}",
+        steps=[Step(kind="stimulus", text=f"Sent {HOSTILE}", start_us=0, end_us=0)],
         notes=[observed(message=HOSTILE)],
     )
-    evidence = {"evidence/test_a.ulg": triplet_log(4.712), "evidence/test_a.console.txt": HOSTILE.encode()}
+    evidence = {"evidence/test_a.ulg": triplet_log(4.712), "evidence/test_a.console.txt": f"Console {HOSTILE}".encode()}
     # The name is one that a glob pattern would misread.
     folders = (
         run_folder(tmp_path / "old", record([case()])),
@@ -56,6 +59,9 @@ def test_a_failed_test_shows_its_plot_and_history_without_the_network(browser_pa
     page.goto(alone.as_uri())
     page.get_by_text(f"Yaw is wrapped {HOSTILE}").click()
     page.get_by_text("Category: Firmware failure").wait_for()
+    page.get_by_text("Stimulus: Sent <script>top.fooled = 1</script><img").wait_for()
+    page.get_by_text("click for all").click()
+    page.get_by_text(f"Also two {HOSTILE}").nth(1).wait_for()  # once at the top, and once after the steps
     description = page.frame_locator("iframe")
     assert (
         description.get_by_alt_text("Plot of the failure").evaluate("i => i.decode().then(() => i.naturalWidth)")
@@ -63,7 +69,7 @@ def test_a_failed_test_shows_its_plot_and_history_without_the_network(browser_pa
     )
     assert description.get_by_text(HOSTILE).is_visible()
     page.get_by_text("test_a.console.txt").click()
-    page.locator("pre", has_text=HOSTILE).wait_for()
+    page.get_by_text(f"Console {HOSTILE}").wait_for()
     with page.expect_download() as download:
         page.get_by_test_id("test-result-attachment").filter(has_text="test_a.ulg").get_by_role("button").last.click()
     assert download.value.path().read_bytes() == triplet_log(4.712)

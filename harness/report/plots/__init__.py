@@ -53,8 +53,8 @@ def _logs_to_draw(case: CaseRecord, files: Mapping[str, Path]) -> dict[str, Path
         return {}
     offending = {seen.log for seen in case.violations}
     names = [name for name in case.evidence if name in files and (name.endswith(".ulg") or name in offending)]
-    chosen = sorted(names[::-1], key=lambda name: name not in offending)[:MAX_LOGS_PER_CASE]
-    return {name: files[name] for name in chosen}
+    chosen = sorted(names, key=offending.__contains__)[-MAX_LOGS_PER_CASE:]
+    return {name: files[name] for name in reversed(chosen)}
 
 
 def _in_order(scene: Scene) -> list[tuple[str, Callable[[Scene], Figure | None]]]:

@@ -10,10 +10,16 @@ from matplotlib.patches import Circle, Patch
 from harness.report.plots.scene import BLUE, FONT_PT, GREY, RED, WIDTH_IN, Scene, label
 from harness.trace.trace import Column, Trace
 
-_TOPICS = {"Sent": "obstacle_distance", "Fused": "obstacle_distance_fused"}
+_TOPICS = {"Scan": "obstacle_distance", "Fused": "obstacle_distance_fused"}
 _UNKNOWN_CM = 0xFFFF
 _BODY_FRAME = 12
-_FILLS = {"free up to an obstacle": "#b9d6ee", "clear": "#a9dcb9", "unknown": "#e2e2e2", "out of range": "#f0908f"}
+_FILLS = {
+    "free up to an obstacle": "#b9d6ee",
+    "clear": "#a9dcb9",
+    "unknown": "#e2e2e2",
+    "out of range": "#f0908f",
+    "behind an obstacle": "#f6dfb0",
+}
 
 
 def sectors(scene: Scene) -> Figure | None:
@@ -32,7 +38,7 @@ def sectors(scene: Scene) -> Figure | None:
         )
     key = [Line2D([], [], color=BLUE, marker="o", linestyle="", markersize=4, label="obstacle")]
     fills = [Patch(color=colour, label=name) for name, colour in _FILLS.items()]
-    figure.legend(handles=[*key, *fills], loc="lower center", ncols=5, frameon=False, fontsize=FONT_PT)
+    figure.legend(handles=[*key, *fills], loc="lower center", ncols=6, frameon=False, fontsize=FONT_PT)
     return figure
 
 
@@ -84,13 +90,17 @@ def _draw(axes: Axes, trace: Trace, row: int, reach_m: float, turn_deg: float | 
         axes.add_collection(
             PolyCollection(wedges, facecolors=fills, edgecolors="white", linewidths=0.3 * (abs(width_deg) > 2))
         )
+        # Without these, an obstacle at 0 cm would look like an unknown sector.
+        shadows = [_wedge(centre_deg, width_deg, reach_m) for centre_deg in centres_deg[obstacle]]
+        axes.add_collection(PolyCollection(shadows, color=_FILLS["behind an obstacle"], linewidths=0.3, zorder=0.5))
         axes.plot(*_point(centres_deg[obstacle], radii_m[obstacle]).T, "o", color=BLUE, markersize=3)
     for part in (0.5, 1):
         axes.plot(*_point(np.arange(361), part * reach_m).T, color=GREY, linewidth=0.4)
         east_m, north_m = _point(np.array(135), part * reach_m)
         axes.annotate(f" {part * reach_m:g} m", (east_m, north_m), color=GREY, fontsize=FONT_PT - 1, va="top")
     for bearing_deg, name in ((0, "north" if turn_deg is None else "nose"), (90, "90°"), (180, "180°"), (270, "270°")):
-        axes.text(*_point(np.array(bearing_deg), 1.09 * reach_m), name, ha="center", va="center", fontsize=FONT_PT - 1)
+        east_m, north_m = _point(np.array(bearing_deg), 1.09 * reach_m)
+        axes.annotate(name, (east_m, north_m), ha="center", va="center", fontsize=FONT_PT - 1)
     axes.set(xlim=(-1.15 * reach_m, 1.15 * reach_m), ylim=(-1.15 * reach_m, 1.15 * reach_m))
     axes.set_axis_off()
     frame = "body frame" if trace["frame"][row] == _BODY_FRAME else "north aligned"
