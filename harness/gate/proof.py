@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from harness.gate.outcome import has_holes
 from harness.gate.plan import Plan
 from harness.gate.policy import Policy
 from harness.gate.reasons import Reason
@@ -66,11 +65,9 @@ def _unproven_test(
 
 def _why(standing: Standing) -> str:
     case = standing.case
-    if standing.status != case.outcome:
-        return (
-            f"inconclusive: {'its capture has holes' if has_holes(case) else 'waived, but it did not run to its end'}"
-        )
-    return f"{standing.status}: {case.detail.strip().splitlines()[0]}" if case.detail.strip() else standing.status
+    # Where the gate overrules an outcome, the detail is about something else, such as a waived finding.
+    cause = case.detail if standing.status == case.outcome else next(iter(case.unproven), "its capture has holes")
+    return ": ".join([standing.status, *cause.strip().splitlines()[:1]])
 
 
 def _unexercised(proving: Sequence[CaseRecord], place: str, policy: Policy, plan: Plan) -> Iterator[Reason]:

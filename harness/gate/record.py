@@ -96,8 +96,6 @@ class CaseRecord(BaseModel):
     outcome: Outcome
     detail: str = ""
     """Why it did not pass, ready to print."""
-    completed: bool = False
-    """The test ran to its end. A failure can be waived only then, since what a test never reached is unproven."""
     repeat: int = 1
     mode: str = ""
     identity: Identity | None = None

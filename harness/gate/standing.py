@@ -30,7 +30,7 @@ def weigh(case: CaseRecord, waivers: Sequence[Waiver]) -> Standing:
         status = "failed"
     elif case.outcome not in ("passed", "failed"):
         status = case.outcome
-    elif has_holes(case) or (waived and not case.completed):
+    elif has_holes(case):
         status = "inconclusive"
     else:
         status = "waived" if waived else "passed"

@@ -207,7 +207,8 @@ def test_a_waiver_leaves_other_failures_and_assertions_standing(violations):
 
 
 def test_a_waiver_does_not_make_a_test_that_stopped_early_whole():
-    assert answer(gate(record(whole_plan("failed", completed=False)), waivers=[WAIVER])) == NOT_PROVEN
+    verdict = gate(record(whole_plan("failed", unproven=["the test ended early"])), waivers=[WAIVER])
+    assert (answer(verdict), "ended early" in verdict.reasons[0].text) == (NOT_PROVEN, True)
     assert answer(gate(record(whole_plan("crashed", violations=[observed()])), waivers=[WAIVER])) == NOT_PROVEN
 
 

@@ -47,7 +47,6 @@ def case(name="test_a", requirement="REQ-A", outcome="passed", **changes):
         "title": f"The promise of {requirement}",
         "message": "PositionSetpoint",
         "outcome": outcome,
-        "completed": outcome in ("passed", "failed"),
         "identity": identity() if ran else None,
         "rules": [RuleResult("RULE-YAW", "position_setpoint_triplet", 0, "held", 10)] if ran else [],
         "violations": [observed()] if outcome == "failed" else [],
