@@ -1,20 +1,24 @@
 """What the three benches have in common: one controller, brought into a mode and made to stream its log."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from contextlib import AbstractContextManager, contextmanager
 
 from harness.bench.changes import Changes
+from harness.bench.config import BenchFile
 from harness.bench.identity import identify
 from harness.bench.modes import Mode, mode_parameters
 from harness.bench.topics import LIST_FILE, topic_list
-from harness.errors import BenchError
+from harness.errors import BenchError, UnavailableError
 from harness.gate.record import Identity
 from harness.link.ftp import Ftp
 from harness.link.link import Link
 from harness.link.logstream import LogStream
 from harness.link.parameters import Parameters
 from harness.link.shell import Shell
+from harness.rig.emulators.base import Emulator
 from harness.rig.feed import Feed
+from harness.rig.instruments.rack import Rack
 from harness.spec.layout import local_position_layout
 
 
@@ -31,6 +35,9 @@ class Bench(ABC):
         self.changes = Changes(self.params, self.ftp)
         self.feed = Feed()
         self.mode: Mode | None = None
+        self.file: BenchFile | None = None
+        self.rack: Rack | None = None
+        self._emulators: dict[str, Emulator] = {}
         self._identity: Identity | None = None
         self._topics: Set[str] = frozenset()
 
@@ -59,12 +66,34 @@ class Bench(ABC):
 
     def reboot(self) -> None:
         """Restart the controller in its mode, with its parameters as they are."""
-        mode, self.mode = self.mode, None
-        if mode is None:
-            raise BenchError("the controller is not running")
-        self.stream.forget()
-        self._reboot(mode)
-        self._set_up(mode)
+        with self._restarting() as mode:
+            self._reboot(mode)
+
+    def power_cycle(self) -> None:
+        """As `reboot`, by taking its power away."""
+        raise UnavailableError(self.lacks("power_cycle"))
+
+    def outage(self) -> AbstractContextManager[None]:
+        """Inside, a test may take the controller's power or link away. Afterwards it is found and set up again."""
+        raise UnavailableError(f"the {self.name} bench cannot lose its controller and find it again")
+
+    def emulator(self, name: str) -> Emulator:
+        """The serial sensor emulator of this name. It is opened on first use, and closed when the test ends."""
+        if reason := self.lacks(name):
+            raise UnavailableError(reason)
+        if name not in self._emulators:
+            self._emulators[name] = self._open_emulator(name)
+            with self.link.lock:
+                self.feed.tickers.append(self._emulators[name].tick)
+        return self._emulators[name]
+
+    def end_test(self) -> None:
+        """Bring the equipment to rest, however the test ended."""
+        with self.link.lock:
+            while self._emulators:
+                _, emulator = self._emulators.popitem()
+                self.feed.tickers.remove(emulator.tick)
+                emulator.close()
 
     def distrust(self) -> None:
         """Make the next `enter` boot afresh. What a failed test leaves behind must not fail the next."""
@@ -83,6 +112,23 @@ class Bench(ABC):
     def console(self) -> str:
         """What the controller has printed since the last call."""
         return ""
+
+    def transcript(self) -> str:
+        """What has been said to and by the instruments since the last call."""
+        return ""
+
+    def _open_emulator(self, name: str) -> Emulator:
+        """For a bench whose `lacks` admits to having one."""
+        raise UnavailableError(f"the {self.name} bench has no {name}")
+
+    @contextmanager
+    def _restarting(self) -> Iterator[Mode]:
+        mode, self.mode = self.mode, None
+        if mode is None:
+            raise BenchError("the controller is not running")
+        self.stream.forget()
+        yield mode
+        self._set_up(mode)
 
     @abstractmethod
     def _boot(self, mode: Mode) -> None:

@@ -1,6 +1,8 @@
 """The board bench: a controller that is already there, at the end of a cable or a network address."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_fixed
 
@@ -9,11 +11,16 @@ from harness.bench.config import BenchFile
 from harness.bench.identity import identify
 from harness.bench.modes import Mode
 from harness.bench.pacing import RealTime, Stepped
+from harness.bench.power import switches_of
 from harness.errors import BenchError
 from harness.link.commands import command, try_command
 from harness.link.dialect import mav
 from harness.link.link import Pace
 from harness.link.ports import open_port
+from harness.rig.emulators.base import Emulator
+from harness.rig.emulators.opening import open_emulator
+from harness.rig.instruments.base import try_all
+from harness.rig.instruments.rack import Rack
 
 _BOOT_PARAMETERS = {
     Mode.CARRIED: {"SYS_HITL": 1, "SYS_AUTOSTART": 1001},
@@ -27,9 +34,52 @@ _BOOT_S = 40
 class BoardBench(Bench):
     def __init__(self, file: BenchFile) -> None:
         super().__init__(file.name)
-        self._file = file
+        self._file = self.file = file
+        self._said: list[str] = []
+        self._rack = self.rack = Rack(file.instruments, file.safety, self._said.append)
+        self._switches = switches_of(self._rack)
+
+    def lacks(self, need: str) -> str:
+        has = {*self._rack.present, *(name for name, settings in self._file.emulators if settings)}
+        has |= {"power_cycle"} if self._switches else set()
+        return "" if {"power_supply": "supply"}.get(need, need) in has else super().lacks(need)
+
+    def transcript(self) -> str:
+        text = "".join(f"{line}\n" for line in self._said)
+        self._said.clear()
+        return text
+
+    def power_cycle(self) -> None:
+        with self.outage():
+            try_all(*(switch.off for switch in self._switches))
+            time.sleep(0.1)
+
+    @contextmanager
+    def outage(self) -> Iterator[None]:
+        with self._restarting():
+            self.shell.run("param save")
+            self.link.detach()
+            yield
+            self._power_on()
+            self._connect()
+
+    def end_test(self) -> None:
+        super().end_test()
+        rack = self._rack
+        if self._said:
+            try_all(*(each.make_safe for each in (rack.table, rack.stage) if each), self._power_on)
+
+    def _power_on(self) -> None:
+        if self._rack.supply:
+            self._rack.supply.reset()
+        for switch in self._switches:
+            switch.on()
+
+    def _open_emulator(self, name: str) -> Emulator:
+        return open_emulator(name, getattr(self._file.emulators, name))
 
     def _boot(self, mode: Mode) -> None:
+        self._power_on()
         self._connect()
         command(self.link, mav.MAV_CMD_COMPONENT_ARM_DISARM, 0, 21196)
         self.changes.undo()

@@ -28,14 +28,15 @@ class VirtualBench(BoardBench):
         if not (line := self._process.stdout and self._process.stdout.readline()):
             self._stop()
             raise BenchError(f"the virtual controller exited with status {self._process.returncode} as it started")
-        port = json.loads(line)["port"]
+        started = json.loads(line)
+        port = started["port"]
         board = {"address" if port.startswith("tcp:") else "port": port}
-        super().__init__(
-            BenchFile.model_validate({"name": "virtual", "board": board, "safety": {"propellers_off": True}})
-        )
+        described = {"safety": {"propellers_off": True}, **started.get("bench", {}), "name": "virtual", "board": board}
+        super().__init__(BenchFile.model_validate(described))
 
     def _release(self) -> None:
         self.link.detach()
+        self._rack.close()
         self._stop()
 
     def _stop(self) -> None:

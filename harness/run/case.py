@@ -81,12 +81,20 @@ class Case:
         self.bench.changes.set_parameter(name, value)
 
     def reboot(self) -> None:
-        if reason := self.bench.lacks("reboot"):
-            raise UnavailableError(reason)
-        self.timeline.stimulus("reboot")
-        with self.new_log(), self.spending("boot_s"):
+        with self._restarting("reboot", "rebooted"):
             self.bench.reboot()
-        self.timeline.stimulus("rebooted")
+
+    def power_cycle(self) -> None:
+        with self._restarting("power_cycle", "powered again"):
+            self.bench.power_cycle()
+
+    @contextmanager
+    def outage(self) -> Iterator[None]:
+        """Inside, the test may take the controller's power or link away, and can neither talk to it nor capture."""
+        self.timeline.stimulus("outage")
+        with self.new_log(), self.spending("boot_s"), self.bench.outage():
+            yield
+        self.timeline.stimulus("back after the outage")
 
     @contextmanager
     def new_log(self) -> Iterator[None]:
@@ -119,8 +127,11 @@ class Case:
         if self.bench.mode and self.bench.mode.flies:
             idle.sticks.on()
         with self.spending("settle_s"):
-            while self.on_exit and self.bench.mode:
-                self.on_exit.pop()()
+            try:
+                while self.on_exit and self.bench.mode:
+                    self.on_exit.pop()()
+            finally:
+                self.bench.end_test()
             self.bench.feed.sensors = idle
             if self._mark is not None and self.bench.mode:
                 self.bench.changes.undo(self._mark)
@@ -134,6 +145,7 @@ class Case:
         self.record.wall_s = time.monotonic() - started_s
         self.record.evidence = self.evidence.paths
         self.evidence.write_text(".console.txt", self.bench.console())
+        self.evidence.write_text(".instruments.txt", self.bench.transcript())
         self.evidence.close()
 
     def own_finding(self, message: str, measurement: str = "") -> Observed:
@@ -152,6 +164,15 @@ class Case:
             statement=self.record.title,
         )
         return self.timeline.observe(finding, "measurement" if measurement else "assertion", self.timeline.log)
+
+    @contextmanager
+    def _restarting(self, need: str, afterwards: str) -> Iterator[None]:
+        if reason := self.bench.lacks(need):
+            raise UnavailableError(reason)
+        self.timeline.stimulus(need.replace("_", " "))
+        with self.new_log(), self.spending("boot_s"):
+            yield
+        self.timeline.stimulus(afterwards)
 
     def _fail_measurement(self, name: str, message: str) -> None:
         self.record.violations.append(self.own_finding(message, name))
