@@ -95,10 +95,13 @@ class Flight:
         """Reposition, and wait until it rests there."""
 
         def arrived(sample: Sample) -> bool:
-            turned = not abs((math.degrees(sample.heading) - heading_deg + 180) % 360 - 180) > _ARRIVED_DEG
-            return turned and _is_still(sample) and place.distance_m(*_place(sample)[:2]) < _ARRIVED_M
+            turned = not abs(_wrapped_deg(math.degrees(sample.heading) - heading_deg)) > _ARRIVED_DEG
+            lat_deg, lon_deg, alt_m = _place(sample)
+            left_m = math.hypot(place.distance_m(lat_deg, lon_deg), place.alt_m - alt_m)
+            return turned and _is_still(sample) and left_m < _ARRIVED_M
 
-        self.reposition(place, heading_deg)
+        # PX4 copies the heading into the triplet as it comes, and that is not what a test that travels is about.
+        self.reposition(place, _wrapped_deg(heading_deg))
         self._until("vehicle_local_position", arrived, "arrive", _TRAVEL_S)
 
     def hold(self) -> None:
@@ -159,6 +162,10 @@ class Flight:
                 if (sample := self._timeline.follow_log(step.start_us + round(within_s * 1e6), found)) is None:
                     raise FirmwareError(f"the vehicle did not {what} within {within_s:g} s")
         return sample
+
+
+def _wrapped_deg(angle_deg: float) -> float:
+    return (angle_deg + 180) % 360 - 180
 
 
 def _is_still(position: Sample) -> bool:
