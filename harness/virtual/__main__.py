@@ -1,42 +1,59 @@
-"""Run the virtual flight controller until standard input closes. It prints its port as one line of JSON."""
+"""Run the virtual flight controller until standard input closes.
+
+It prints its port and its bench as one line of JSON. Each line of input is a mishap, answered with another.
+"""
 
 import argparse
 import json
-import os
 import signal
 import sys
 import threading
+from collections import deque
 from contextlib import closing, suppress
 from pathlib import Path
 
 from harness.errors import Exit, InputError
+from harness.virtual import mishaps
+from harness.virtual.cables import Cables
 from harness.virtual.faults import find_faults
 from harness.virtual.hardware import Hardware
 from harness.virtual.host import Host
-from harness.virtual.ports import open_port
 
 
 def _arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m harness.virtual", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m harness.virtual", description=__doc__, epilog=mishaps.USAGE)
     parser.add_argument("--dir", type=Path, required=True, help="where parameters, the mission and the card are kept")
     parser.add_argument("--layout", choices=("v0", "v1"), default="v1", help="the layout of the local position")
     parser.add_argument("--fault", action="append", default=[], metavar="NAME", help="a firmware bug to inject")
     parser.add_argument("--seed", type=int, default=0, help="of the sensors' noise")
+    parser.add_argument("--uid", default="", help="any text; another makes it another board")
     parser.add_argument("--real-time", action="store_true", help="refuse lockstep, as a board does")
     parser.add_argument("--tcp", action="store_true", help="listen on loopback, not on a pseudo-terminal")
     return parser.parse_args()
 
 
-def _stop_at_end_of_input(stop: threading.Event) -> None:
-    with suppress(OSError):
-        while os.read(0, 4096):
-            pass
+def _read_input(lines: deque[str], stop: threading.Event) -> None:
+    # Unbuffered, since a thread that holds the lock of sys.stdin would abort the interpreter's exit.
+    with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as given:
+        for line in given:
+            lines.append(line.decode(errors="replace"))
     stop.set()
+
+
+def _answer(line: str, host: Host) -> dict[str, str]:
+    try:
+        mishaps.cause(line, host)
+    except InputError as error:
+        return {"error": str(error)}
+    host.settle()
+    return {"done": line.strip()}
 
 
 def _serve(arguments: argparse.Namespace) -> None:
     faults = find_faults(arguments.fault)
-    hardware = Hardware(arguments.dir.absolute(), arguments.layout, faults, arguments.seed, arguments.real_time)
+    hardware = Hardware(
+        arguments.dir.absolute(), arguments.layout, faults, arguments.seed, arguments.real_time, arguments.uid
+    )
     try:
         hardware.card.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -44,11 +61,15 @@ def _serve(arguments: argparse.Namespace) -> None:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    threading.Thread(target=_stop_at_end_of_input, args=(stop,), daemon=True).start()
-    with closing(open_port(hardware.folder, arguments.tcp)) as port:
-        host = Host(hardware, port)
-        print(json.dumps({"port": port.name}), flush=True)
-        host.serve(stop)
+    lines: deque[str] = deque()
+    threading.Thread(target=_read_input, args=(lines, stop), daemon=True).start()
+    with closing(Cables(hardware, arguments.tcp)) as cables:
+        host = Host(hardware, cables)
+        print(json.dumps(cables.describe()), flush=True)
+        while not stop.is_set():
+            host.turn()
+            while lines:
+                print(json.dumps(_answer(lines.popleft(), host)), flush=True)
 
 
 def main() -> Exit:

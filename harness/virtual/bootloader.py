@@ -37,6 +37,11 @@ class VirtualBootloader:
         self._address = flash_bytes  # Nothing can be programmed before an erase.
         self._first_word = ERASED_WORD
 
+    @property
+    def programming(self) -> bool:
+        """Part of an image has been written, and not yet committed."""
+        return self._first_word != ERASED_WORD and not self.finished
+
     def feed(self, data: bytes) -> bytes:
         """Take bytes from the host, in pieces of any size, and return the answers."""
         self._pending += data

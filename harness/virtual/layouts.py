@@ -16,6 +16,8 @@ _SUPPORTING = {
     "float32 variance; int8 signal_quality; uint8 type; float32 h_fov; float32 v_fov; float32[4] q; uint8 orientation",
     "EstimatorSelectorStatus": "uint8 primary_instance; uint8 instances_available; uint32 instance_changed_count",
     "SensorCombined": "float32[3] gyro_rad; float32[3] accelerometer_m_s2",
+    "SensorGps": "float64 latitude_deg; float64 longitude_deg; float64 altitude_msl_m; float32 eph; uint8 fix_type;"
+    "uint8 satellites_used",
     "VehicleAttitude": "float32[4] q",
     "VehicleLandDetected": "bool landed",
     "VehicleStatus": "uint8 arming_state; uint8 nav_state; uint8 hil_state; bool pre_flight_checks_pass",

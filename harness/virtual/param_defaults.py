@@ -46,6 +46,7 @@ _MODELLED: dict[str, float] = {
     "SENS_FLOW_ROT": 0,
     "SENS_FLOW_SCALE": 1.0,
     "SENS_IMU_MODE": 1,
+    "SF45_UPDATE_CFG": 5,
     "SIH_LOC_H0": 489.4,
     "SIH_LOC_LAT0": 47.397742,
     "SIH_LOC_LON0": 8.545594,

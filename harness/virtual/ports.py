@@ -1,10 +1,10 @@
-"""The controller's connector: a pseudo-terminal, or a loopback socket. Neither ever blocks on its client."""
+"""The controller's connectors: pseudo-terminals, or loopback sockets. None ever blocks on its client."""
 
 import os
 import select
 import socket
-import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 
 _READ_BYTES = 65536
@@ -17,17 +17,36 @@ class Port(ABC):
     """What a client opens."""
 
     def __init__(self) -> None:
+        self.present = False
         self._backlog = bytearray()
 
-    def read(self, timeout_s: float) -> bytes:
-        """What has arrived. Waits for it, or for room to write the backlog, but no longer than the time-out."""
-        client = self._client()
-        if client is None:
-            time.sleep(timeout_s)
-        else:
-            select.select([client], [client] if self._backlog else [], [], timeout_s)
+    @property
+    def url(self) -> str:
+        """The name, for a client that has only pyserial."""
+        return self.name
+
+    def appear(self) -> None:
+        if not self.present:
+            self._open()
+            self.present = True
+
+    def close(self) -> None:
+        """Vanish, as a USB device does. It may appear again."""
+        if self.present:
+            self.present = False
+            self._lose_client()
+            self._shut()
+
+    def wait(self, timeout_s: float, others: Sequence[int]) -> bool:
+        """Wait for input, for room to write the backlog, or for another descriptor. Says if one of those is ready."""
+        ours = [] if (client := self._client()) is None else [client]
+        readable = select.select([*ours, *others], ours if self._backlog else [], [], timeout_s)[0]
+        return readable not in ([], ours)
+
+    def read(self) -> bytes:
+        """What has arrived."""
         try:
-            data = self._receive()
+            data = self._receive() if self.present else b""
         except BlockingIOError:
             return b""
         except OSError:
@@ -53,7 +72,10 @@ class Port(ABC):
         self._backlog.clear()
 
     @abstractmethod
-    def close(self) -> None: ...
+    def _open(self) -> None: ...
+
+    @abstractmethod
+    def _shut(self) -> None: ...
 
     @abstractmethod
     def _client(self) -> int | None:
@@ -68,23 +90,41 @@ class Port(ABC):
 
 
 class PtyPort(Port):
-    def __init__(self, link: Path) -> None:
+    """Laid out as udev does it: a device in `dev`, and a link to it in dev/serial/by-id, which is the port's name."""
+
+    def __init__(self, device: Path, identity: str) -> None:
+        super().__init__()
+        self.device = device
+        self._by_id = device.parent / "serial/by-id" / identity
+        self.name = str(self._by_id)
+        self._attached = False
+
+    def rename(self) -> None:
+        """Vanish, to appear as the device with the next number."""
+        self.close()
+        stem = self.device.name.rstrip("0123456789")
+        self.device = self.device.with_name(f"{stem}{int(self.device.name.removeprefix(stem)) + 1}")
+
+    def _open(self) -> None:
         import tty  # Windows has none.
 
-        super().__init__()
-        self._link = link
-        self._attached = False
+        self._by_id.parent.mkdir(parents=True, exist_ok=True)
+        self._unlink()
         self._master, slave = os.openpty()
         tty.setraw(slave)
         os.set_blocking(self._master, False)
-        link.unlink(missing_ok=True)
-        link.symlink_to(os.ttyname(slave))
+        target = os.ttyname(slave)
         os.close(slave)  # With this end closed, reading ours tells whether a client has it open.
-        self.name = str(link)
+        self.device.symlink_to(target)
+        self._by_id.symlink_to(f"../../{self.device.name}")
 
-    def close(self) -> None:
-        self._link.unlink(missing_ok=True)
+    def _shut(self) -> None:
+        self._unlink()
         os.close(self._master)
+
+    def _unlink(self) -> None:
+        self._by_id.unlink(missing_ok=True)
+        self.device.unlink(missing_ok=True)
 
     def _client(self) -> int | None:
         return self._master if self._attached else None
@@ -106,13 +146,20 @@ class TcpPort(Port):
 
     def __init__(self) -> None:
         super().__init__()
-        self._server = socket.create_server(("127.0.0.1", 0))
-        self._server.setblocking(False)
+        self._number = 0
         self._connection: socket.socket | None = None
-        self.name = f"tcp:127.0.0.1:{self._server.getsockname()[1]}"
 
-    def close(self) -> None:
-        self._lose_client()
+    @property
+    def url(self) -> str:
+        return self.name.replace("tcp:", "socket://")
+
+    def _open(self) -> None:
+        self._server = socket.create_server(("127.0.0.1", self._number))
+        self._server.setblocking(False)
+        self._number = self._server.getsockname()[1]
+        self.name = f"tcp:127.0.0.1:{self._number}"
+
+    def _shut(self) -> None:
         self._server.close()
 
     def _client(self) -> int | None:
@@ -136,10 +183,11 @@ class TcpPort(Port):
         self._connection = None
 
 
-def open_port(folder: Path, tcp: bool) -> Port:
-    if tcp or not hasattr(os, "openpty"):
-        return TcpPort()
+def open_port(device: Path, identity: str, tcp: bool) -> Port:
+    port: Port = TcpPort() if tcp or not hasattr(os, "openpty") else PtyPort(device, identity)
     try:
-        return PtyPort(folder / "port")
+        port.appear()
     except OSError:  # Some containers have no pseudo-terminals, and some file systems no links.
-        return TcpPort()
+        port = TcpPort()
+        port.appear()
+    return port

@@ -1,6 +1,7 @@
 """Who the board says it is: AUTOPILOT_VERSION and the shell's `ver`."""
 
 import hashlib
+import re
 from typing import NamedTuple
 
 from harness.link.dialect import Message, mav
@@ -8,7 +9,6 @@ from harness.virtual.board import Board, Module
 from harness.virtual.hardware import Hardware
 
 HW_ARCH = "PX4HIL_VIRTUAL"
-_GUID = b"\x00\x06" + b"px4hil-virtual-1"
 _RELEASES = {"v0": (1, 15, 0), "v1": (1, 18, 0)}
 _CAPABILITIES = (
     mav.MAV_PROTOCOL_CAPABILITY_MISSION_INT
@@ -25,9 +25,10 @@ class Build(NamedTuple):
 
     @classmethod
     def of(cls, hardware: Hardware) -> "Build":
-        """The hash is that of no PX4 commit, so a rehearsal cannot be mistaken for evidence about one."""
-        digest = hashlib.sha256(f"{HW_ARCH} {hardware.layout}".encode()).hexdigest()
-        return cls(digest[:40], _RELEASES[hardware.layout])
+        """The hash is what a flashed image names after `git-hash:`, and otherwise that of no PX4 commit."""
+        image = hardware.flash.read_bytes() if hardware.flash.exists() else f"{HW_ARCH} {hardware.layout}".encode()
+        named = re.search(rb"git-hash:([0-9a-f]{40})", image)
+        return cls(named[1].decode() if named else hashlib.sha256(image).hexdigest()[:40], _RELEASES[hardware.layout])
 
     @property
     def number(self) -> int:
@@ -44,9 +45,10 @@ class Version(Module):
 
     def message(self) -> Message:
         short_hash = bytes.fromhex(self._build.git_hash[:16])[::-1]
-        number, uid = self._build.number, int.from_bytes(_GUID[-8:], "big")
+        guid = self.board.hardware.guid
+        number, uid = self._build.number, int.from_bytes(guid[-8:], "big")
         return mav.MAVLink_autopilot_version_message(
-            _CAPABILITIES, number, number, 0, 0, short_hash, short_hash, bytes(8), 0, 0, uid, _GUID
+            _CAPABILITIES, number, number, 0, 0, short_hash, short_hash, bytes(8), 0, 0, uid, guid
         )
 
     def _shell(self, words: list[str]) -> str:
@@ -58,7 +60,7 @@ class Version(Module):
             f"PX4 version: {'.'.join(map(str, self._build.release))} 0 ({self._build.number})",
             "OS: NuttX",
             f"Build variant: {self.board.hardware.layout}",
-            f"PX4GUID: {_GUID.hex()}",
+            f"PX4GUID: {self.board.hardware.guid.hex()}",
         ]
         if self.faults:
             lines.append("Faults: " + " ".join(sorted(fault.name for fault in self.faults)))

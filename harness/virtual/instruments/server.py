@@ -75,15 +75,15 @@ class ScpiServer:
 
 
 class VirtualInstruments:
-    """All five. Call `serve` on each turn of a loop, or put this object in the loop's own selector."""
+    """All five. Call `serve` on each turn of a loop, or whenever one of the descriptors is readable."""
 
     def __init__(self, state: RigState) -> None:
         self._selector = selectors.DefaultSelector()
         self.servers = {name: ScpiServer(name, handlers, self._selector) for name, handlers in dialects(state).items()}
 
-    def fileno(self) -> int:
-        """Readable whenever `serve` has work."""
-        return int(self._selector.fileno())  # type: ignore[attr-defined,unused-ignore]
+    @property
+    def descriptors(self) -> list[int]:
+        return list(self._selector.get_map())  # type: ignore[arg-type]
 
     def serve(self, timeout_s: float = 0) -> None:
         for key, _ in self._selector.select(timeout_s):
