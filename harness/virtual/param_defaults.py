@@ -87,6 +87,8 @@ _INERT: dict[str, float] = {
     "SDLOG_BACKEND": 3,
     "SDLOG_MODE": 0,
     "SENS_MAG_MODE": 1,
+    "SF45_ORIENT_CFG": 24,
+    "SF45_YAW_CFG": 0,
     "SIH_VEHICLE_TYPE": 0,
     "SYS_AUTOCONFIG": 0,
     "SYS_HAS_BARO": 1,
