@@ -1,5 +1,7 @@
 """The controller itself, as a test may handle it."""
 
+from contextlib import AbstractContextManager
+
 from harness.link.parameters import Value
 from harness.run.case import Case
 
@@ -28,3 +30,11 @@ class Vehicle:
     def reboot(self) -> None:
         """Returns when it is back. Captures, sensors and parameters carry on."""
         self._case.reboot()
+
+    def power_cycle(self) -> None:
+        """As `reboot`, by taking its power away."""
+        self._case.power_cycle()
+
+    def outage(self) -> AbstractContextManager[None]:
+        """Inside, use the instruments to take its power away; no firmware time passes. It is back afterwards."""
+        return self._case.outage()

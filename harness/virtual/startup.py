@@ -14,6 +14,7 @@ HARD_FAULT_DUMP = (
     "up_assert: Assertion failed at file:armv7-m/arm_hardfault.c line: 174 task: wq:INS0\n"
 )
 _REBOOT, _TO_BOOTLOADER = 1, 3
+_USB_BYTES_S, _RADIO_BYTES_S = 100_000, 1200
 
 
 class _Console(deque[str]):
@@ -41,6 +42,7 @@ class Startup(Module):
             self._save_fault_log()
         board.console.append("\nNuttShell (NSH) NuttX-11.0.0\nnsh> ")
         self.wire.on_command(mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, self._reset)
+        board.shell_commands["mavlink"] = self._link_status
         if not board.hardware.streams:
             self.refuse_streaming()
 
@@ -52,6 +54,12 @@ class Startup(Module):
             return int(mav.MAV_RESULT_DENIED)
 
         self.wire.on_command(mav.MAV_CMD_LOGGING_START, refuse)
+
+    def _link_status(self, words: list[str]) -> str:
+        if words != ["status"]:
+            return "Usage: mavlink <command> [arguments...]\n"
+        rate = _USB_BYTES_S if self.board.hardware.streams else _RADIO_BYTES_S
+        return f"\ninstance #0:\n\tGCS heartbeat valid\n\trates:\n\t  tx rate max: {rate} B/s\n"
 
     def _save_fault_log(self) -> None:
         name = f"fault_{datetime.now(UTC):%Y_%m_%d_%H_%M_%S}.log"

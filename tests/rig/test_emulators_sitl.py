@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from harness.bench.sitl_emulators import PtyPort
 from harness.bench.sitl_folder import Instance
 from harness.rig.emulators.sf45 import Sf45
 from harness.rig.emulators.tfmini import Tfmini
 from harness.rig.emulators.ublox import Ublox
 from support import needs_sitl
-from support.pty_port import PtyPort
 
 pytestmark = needs_sitl
 

@@ -3,7 +3,7 @@
 import io
 import select
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import ClassVar
 
@@ -34,6 +34,8 @@ class Emulator(ABC):
         self.frames_sent = 0
         """Measurements handed to the port, damaged ones included."""
         self.frames_corrupted = 0
+        self.announce: Callable[[str], object] = lambda _: None
+        """Told of each change. While a test holds the emulator, this is its timeline."""
         self._port = port
         self._on = False
         self._received = bytearray()
@@ -45,11 +47,13 @@ class Emulator(ABC):
     def off(self) -> None:
         """Drop out, as with a pulled signal cable: send nothing and answer nothing, but keep the configuration."""
         self._on = False
+        self.announce(f"{self.name} off")
 
     def corrupt(self, share: float = 1.0) -> None:
         """Damage this share of the measurements, evenly spread, under their old checksums. 0 ends it."""
         self._corrupt_share = self._within("share", share, 0, 1)
         self._corrupt_credit = 0.0
+        self.announce(f"{self.name} corrupts {share:.0%} of its frames")
 
     def tick(self, now_us: int) -> None:
         """Answer what has come and send what is due, without blocking. `now_us` is firmware time."""
@@ -84,6 +88,10 @@ class Emulator(ABC):
 
     @abstractmethod
     def _measurement(self) -> bytes: ...
+
+    def _switch_on(self, detail: str) -> None:
+        self.announce(f"{self.name} on: {detail}")
+        self._on = True
 
     def _send_measurement(self) -> None:
         frame = bytearray(self._measurement())

@@ -16,13 +16,17 @@ EMULATORS: dict[str, type[Emulator]] = {kind.name: kind for kind in (Tfmini, Ubl
 
 def open_emulator(name: str, settings: EmulatorSettings) -> Emulator:
     """Raises BenchError if the port will not open, and UnavailableError if an optional package is missing."""
-    kind = EMULATORS[name]
     try:
-        port = serial.serial_for_url(settings.port, kind.baud, timeout=0, write_timeout=0, exclusive=True)
+        port = serial.serial_for_url(settings.port, EMULATORS[name].baud, timeout=0, write_timeout=0, exclusive=True)
     except (OSError, ValueError) as error:
         raise BenchError(f"{name} emulator: cannot open {settings.port}: {error}") from error
+    return emulator_on(name, port, settings.device)
+
+
+def emulator_on(name: str, port: serial.SerialBase, device: str) -> Emulator:
+    """The emulator owns the port from here on, even if it cannot be made."""
     with ExitStack() as on_failure:
         on_failure.callback(port.close)
-        emulator = kind(port, settings.device)
+        emulator = EMULATORS[name](port, device)
         on_failure.pop_all()
     return emulator

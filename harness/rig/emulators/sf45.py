@@ -51,7 +51,8 @@ class Sf45(Emulator):
         self._to_deg = self._within("to_deg", to_deg, from_deg, MAX_ANGLE_DEG)
         self._scene = distance_m if callable(distance_m) else lambda _: distance_m
         self._distance_cm(from_deg)  # A bad distance is reported here, to the test that gave it.
-        self._on = True
+        seeing = "a scene" if callable(distance_m) else f"{distance_m:g} m"
+        self._switch_on(f"{seeing} from {from_deg:g} to {to_deg:g} deg")
 
     def _answer(self) -> None:
         for request in take_frames(self._received, SYNC, _length, lambda frame: frame == _sealed(frame[:-2])):

@@ -23,7 +23,7 @@ class Tfmini(Emulator):
         self._distance_cm = (
             NO_RETURN_CM if distance_m is None else round(self._within("distance_m", distance_m, 0, 655) * 100)
         )
-        self._on = True
+        self._switch_on("no return" if distance_m is None else f"{distance_m:g} m")
 
     def _answer(self) -> None:
         self._received.clear()

@@ -62,7 +62,7 @@ class Ublox(Emulator):
             "sAcc": 100,
             "pDOP": 1.2,
         }
-        self._on = True
+        self._switch_on(f"{lat_deg:.7f}, {lon_deg:.7f}, {alt_m:g} m, {satellites} satellites")
 
     def _answer(self) -> None:
         baud = self._configuration["CFG_UART1_BAUDRATE"]

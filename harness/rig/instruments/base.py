@@ -14,6 +14,8 @@ class Instrument:
     def __init__(self, scpi: Scpi, limits: Limits) -> None:
         self._scpi = scpi
         self._limits = limits
+        self.announce: Callable[[str], object] = lambda _: None
+        """Told of each action just before it is sent. While a test holds the instrument, this is its timeline."""
 
     def identify(self) -> str:
         """Ask who is there, and discard errors left from before. Changes no setting."""

@@ -20,6 +20,7 @@ class Relay(Instrument):
         self._switch("close" if self._limits.relay_safe_state == "closed" else "open")
 
     def _switch(self, command: str) -> None:
+        self.announce(f"relay told to {command}")
         self._scpi.send(command)
         if self.is_on() != (command == "close"):
             raise BenchError(f"{self._scpi.label} accepted the command to {command} its contact, but did not")

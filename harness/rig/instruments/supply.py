@@ -22,16 +22,22 @@ class Supply(Instrument):
     def on(self) -> None:
         """Switch on, at the nominal voltage and the current limit unless others have been set."""
         self._apply(self._voltage_v, self._current_a)
+        self.announce(f"supply on, at {self._voltage_v:g} V")
         self._scpi.send("output_on")
 
     def off(self) -> None:
+        self.announce("supply off")
         self._scpi.send("output_off")
 
     def set_voltage(self, voltage_v: float) -> None:
-        self._apply(self._within("the voltage", voltage_v, 0, self._max_voltage_v, "V"), self._current_a)
+        voltage_v = self._within("the voltage", voltage_v, 0, self._max_voltage_v, "V")
+        self.announce(f"supply set to {voltage_v:g} V")
+        self._apply(voltage_v, self._current_a)
 
     def set_current_limit(self, current_a: float) -> None:
-        self._apply(self._voltage_v, self._within("the current limit", current_a, 0, self._max_current_a, "A"))
+        current_a = self._within("the current limit", current_a, 0, self._max_current_a, "A")
+        self.announce(f"supply limited to {current_a:g} A")
+        self._apply(self._voltage_v, current_a)
 
     def voltage_v(self) -> float:
         return self._scpi.number("measure_voltage")
@@ -42,6 +48,7 @@ class Supply(Instrument):
     def reset(self) -> None:
         """Go back to the nominal voltage and the bench's current limit, without switching."""
         self._voltage_v, self._current_a = self._nominal_voltage_v, self._max_current_a
+        self.announce(f"supply set to {self._voltage_v:g} V and limited to {self._current_a:g} A")
         self._apply(self._voltage_v, self._current_a)
 
     def make_safe(self) -> None:

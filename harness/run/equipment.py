@@ -1,0 +1,67 @@
+"""Lends a test the bench's instruments and sensor emulators, and notes in its timeline what it does with them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TypeVar
+
+from harness.bench.modules import module_status
+from harness.errors import UnavailableError
+from harness.gate.record import Step
+from harness.rig.emulators.base import Emulator
+from harness.rig.instruments.base import Instrument
+from harness.run.case import Case
+
+_Part = TypeVar("_Part", bound=Instrument | Emulator)
+
+
+@contextmanager
+def instrument(case: Case, need: str) -> Iterator[Instrument]:
+    if reason := case.bench.lacks(need):
+        raise UnavailableError(reason)
+    assert case.bench.rack
+    with _in_timeline(case, case.bench.rack.present[need.removeprefix("power_")]) as lent:
+        yield lent
+
+
+@contextmanager
+def emulator(case: Case, name: str) -> Iterator[Emulator]:
+    """Silent until it is switched on, with PX4's driver for it running until the test ends."""
+    bench = case.bench
+    sensor = bench.emulator(name)
+
+    def stop() -> None:
+        bench.shell.insist(sensor.stop_command)
+
+    with case.spending("settle_s"):
+        if (status := module_status(bench.shell, sensor.driver)) is None:
+            raise UnavailableError(f"this build has no {sensor.driver} driver")
+        if "not running" in status:
+            case.on_exit.append(stop)
+        else:
+            stop()
+            # It served one of the board's own sensors, and only a boot starts it as it was.
+            case.on_exit.append(bench.distrust)
+        case.timeline.stimulus(f"shell: {sensor.start_command}")
+        bench.shell.insist(sensor.start_command)
+    with _in_timeline(case, sensor):
+        yield sensor
+
+
+@contextmanager
+def _in_timeline(case: Case, part: _Part) -> Iterator[_Part]:
+    before, part.announce = part.announce, partial(_note, case)
+    try:
+        yield part
+    finally:
+        part.announce = before
+
+
+def _note(case: Case, text: str) -> None:
+    timeline = case.timeline
+    if case.bench.mode:
+        timeline.stimulus(text)
+    else:
+        # During an outage there is no firmware time, so this is put where the outage began.
+        at_us = timeline.stimulus_us
+        case.record.steps.append(Step(kind="stimulus", text=text, start_us=at_us, end_us=at_us, log=timeline.log))
