@@ -13,7 +13,7 @@ from harness.errors import BenchError, UnavailableError
 from harness.gate.record import Identity
 from harness.link.ftp import Ftp
 from harness.link.link import Link
-from harness.link.logstream import LogStream
+from harness.link.logstream import CannotStreamError, LogStream
 from harness.link.parameters import Parameters
 from harness.link.shell import Shell
 from harness.rig.emulators.base import Emulator
@@ -113,6 +113,10 @@ class Bench(ABC):
         """What the controller has printed since the last call."""
         return ""
 
+    def diagnose(self, trouble: BaseException | None) -> BaseException | None:
+        """What really ended a test that ended with this error, or with none. A crash is a RebootedError."""
+        return trouble
+
     def transcript(self) -> str:
         """What has been said to and by the instruments since the last call."""
         return ""
@@ -153,6 +157,7 @@ class Bench(ABC):
         if self.stream.is_on:
             self.stream.stop()
         self.changes.write_file(self.card, LIST_FILE, topic_list(self._topics))
-        self.shell.run("logger stop")
-        self.shell.run("logger start -t -m mavlink")
+        self.shell.insist("logger stop")
+        if "command not found" in self.shell.insist("logger start -t -m mavlink"):
+            raise CannotStreamError("this build has no logger")
         self.stream.start()

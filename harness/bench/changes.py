@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+from harness.bench.journal import Journal
 from harness.link.ftp import Ftp
 from harness.link.parameters import Parameters, Value
 
@@ -28,6 +29,8 @@ class Changes:
     def __init__(self, params: Parameters, ftp: Ftp) -> None:
         self._params, self._ftp = params, ftp
         self._made: list[_Parameter | _File | _Folder] = []
+        self.journal: Journal | None = None
+        """Told of each file and folder before it is touched. It has all the parameters already."""
 
     def set_parameter(self, name: str, value: Value) -> None:
         if (was := self._params.get(name)) != value:
@@ -39,15 +42,33 @@ class Changes:
         *folders, name = PurePosixPath(relative).parts
         parent = root
         for folder in folders:
-            if folder not in self._ftp.entries(parent):
-                self._made.append(_Folder(f"{parent}/{folder}"))
-                self._ftp.make_folder(f"{parent}/{folder}")
             parent = f"{parent}/{folder}"
+            if not self._ftp.has_folder(parent):
+                if self.journal:
+                    self.journal.note_folder(parent)
+                self._made.append(_Folder(parent))
+                self._ftp.make_folder(parent)
         path = f"{parent}/{name}"
-        was = self._ftp.read(path) if name in self._ftp.entries(parent) else None
-        if was != content:
+        if (was := self._content(path)) != content:
+            if self.journal:
+                self.journal.note_file(path, was)
             self._made.append(_File(path, was))
             self._ftp.write(path, content)
+
+    def put_file_back(self, path: str, was: bytes | None) -> bool:
+        """Says whether it differed."""
+        if self._content(path) == was:
+            return False
+        if was is None:
+            self._ftp.remove(path)
+        else:
+            self._ftp.write(path, was)
+        return True
+
+    def remove_folder(self, path: str) -> None:
+        """Unless it is gone, or somebody has put something in it."""
+        if self._ftp.has_folder(path) and not self._ftp.entries(path):
+            self._ftp.remove_folder(path)
 
     def mark(self) -> int:
         """A point to undo to."""
@@ -58,14 +79,16 @@ class Changes:
             match self._made[-1]:
                 case _Parameter(name, value):
                     self._params.set(name, value)
-                case _File(path, None):
-                    self._ftp.remove(path)
-                case _File(path, bytes(content)):
-                    self._ftp.write(path, content)
+                case _File(path, was):
+                    self.put_file_back(path, was)
                 case _Folder(path):
-                    self._ftp.remove_folder(path)
+                    self.remove_folder(path)
             self._made.pop()
 
     def forget(self) -> None:
         """For a controller that has been thrown away."""
         self._made.clear()
+
+    def _content(self, path: str) -> bytes | None:
+        folder, _, name = path.rpartition("/")
+        return self._ftp.read(path) if self._ftp.has_folder(folder) and name in self._ftp.entries(folder) else None

@@ -100,4 +100,4 @@ class Stepped(Pace):
 
 
 class RebootedError(FirmwareError):
-    """The firmware's clock went back, and nobody had asked for a reboot."""
+    """The firmware had a hard fault, or its clock went back when nobody had asked for a reboot."""

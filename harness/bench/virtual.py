@@ -11,10 +11,11 @@ from pathlib import Path
 from harness.bench.board import BoardBench
 from harness.bench.config import BenchFile
 from harness.errors import BenchError
+from harness.link.firmware_file import Firmware
 
 
 class VirtualBench(BoardBench):
-    def __init__(self, faults: Sequence[str], layout: str, seed: int) -> None:
+    def __init__(self, faults: Sequence[str], layout: str, seed: int, firmware: Firmware | None = None) -> None:
         self._scratch = Path(tempfile.mkdtemp(prefix="px4hil-virtual-"))
         options = ["--dir", str(self._scratch), "--layout", layout, "--seed", str(seed)]
         options += [f"--fault={fault}" for fault in faults]
@@ -32,11 +33,14 @@ class VirtualBench(BoardBench):
         port = started["port"]
         board = {"address" if port.startswith("tcp:") else "port": port}
         described = {"safety": {"propellers_off": True}, **started.get("bench", {}), "name": "virtual", "board": board}
-        super().__init__(BenchFile.model_validate(described))
+        # Every virtual controller has the same UID and is thrown away, so its locks and journal go with it.
+        super().__init__(BenchFile.model_validate(described), firmware=firmware, state=self._scratch / "state")
 
     def _release(self) -> None:
         self.link.detach()
-        self._rack.close()
+        self._crashes.close()
+        self._equipment.rack.close()
+        self._locks.release()
         self._stop()
 
     def _stop(self) -> None:

@@ -30,6 +30,10 @@ class Frame(NamedTuple):
     def is_mavlink2(self) -> bool:
         return self.raw[0] == _V2
 
+    @property
+    def sequence(self) -> int:
+        return self.raw[4 if self.raw[0] == _V2 else 2]
+
 
 def _crc(body: bytes, msgid: int) -> bytes:
     crc: int = mav.x25crc(body + _CRC_EXTRA[msgid]).crc

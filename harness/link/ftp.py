@@ -121,6 +121,14 @@ class Ftp:
                 if entry[:1] in (b"F", b"D") and name not in (".", ".."):
                     found[name] = int(size) if size.isdecimal() else None
 
+    def has_folder(self, path: str) -> bool:
+        """A link to a folder counts, though `entries` leaves it out."""
+        try:
+            self._ask(_Op.LIST, path, _encode(path))
+        except FtpError as error:
+            return error.code == Refusal.END_OF_FILE
+        return True
+
     @contextmanager
     def _session(self, op: _Op, path: str) -> Iterator[bytes]:
         # The controller has one session, and a run that was killed may have left it open.

@@ -33,6 +33,10 @@ class NoAnswerError(BenchError):
     """A wait on the link ran out."""
 
 
+class LostError(BenchError):
+    """The port failed, as when its cable is pulled."""
+
+
 class Pace:
     """How firmware time passes while we wait. This one only reads the port; the benches have their own."""
 
@@ -69,6 +73,10 @@ class Link:
         """The firmware's clock in its newest answer to `ask_time`."""
         self.waited_us = 0
         """All the firmware time that has passed in waits, across reboots."""
+        self.losses = 0
+        """How often the controller's sequence numbers have shown that frames were lost."""
+        self.is_mavlink2 = True
+        """Whether the controller's newest frame was."""
         self.name = "no port"
         self.lock = threading.RLock()
         """Held while a frame is handled or written, since a real-time bench does both from its own thread."""
@@ -77,7 +85,7 @@ class Link:
         self._handlers: dict[int, tuple[Handler, ...]] = defaultdict(tuple)
         self._latest: dict[int, Frame] = {}
         self._heard_s = 0.0
-        self._bytes_read = self._asked = self._answered = 0
+        self._bytes_read = self._asked = self._answered = self._sequence = 0
         self.on(mav.MAVLINK_MSG_ID_TIMESYNC, self._note_time)
 
     def attach(self, port: Port) -> None:
@@ -118,11 +126,13 @@ class Link:
         frame = self._latest.get(msgid)
         return decode(frame.raw) if frame else None
 
-    def send(self, message: Message) -> None:
-        for guard in self.guards:
-            guard(message)
+    def send(self, *messages: Message) -> None:
+        """All of them, or none if a guard forbids one."""
+        for message in messages:
+            for guard in self.guards:
+                guard(message)
         with self.lock:
-            self.write([self.packer.message(message)])
+            self.write([self.packer.message(message) for message in messages])
 
     def send_payload(self, msgid: int, payload: bytes) -> None:
         with self.lock:
@@ -134,7 +144,7 @@ class Link:
             try:
                 self._open_port().write(b"".join(frames))
             except OSError as error:
-                raise BenchError(f"lost the link on {self.name}: {error}") from None
+                raise LostError(f"lost the link on {self.name}: {error}") from None
 
     def record(self, frames: list[bytes]) -> None:
         """Add frames to the tlog."""
@@ -147,7 +157,7 @@ class Link:
         try:
             data = self._open_port().read(timeout_s)
         except OSError as error:
-            raise BenchError(f"lost the link on {self.name}: {error}") from None
+            raise LostError(f"lost the link on {self.name}: {error}") from None
         if not data:
             return
         self._bytes_read += len(data)
@@ -157,6 +167,8 @@ class Link:
             for frame in frames:
                 if (frame.system, frame.component) == self.target or self._adopt(frame):
                     self._heard_s = time.monotonic()
+                    self.losses += frame.sequence != (self._sequence + 1) & 0xFF
+                    self._sequence, self.is_mavlink2 = frame.sequence, frame.is_mavlink2
                     self._latest[frame.msgid] = frame
                     for handler in self._handlers[frame.msgid]:
                         handler(frame)
@@ -210,9 +222,11 @@ class Link:
     def find_controller(self, timeout_s: float) -> None:
         """Wait for an autopilot's heartbeat. A board on USB stays silent until it has had one of ours."""
         beats = max(1, round(timeout_s))
+        # Of anyone, so that we need not wait for the next one that is due.
+        ask = mav.MAVLink_command_long_message(0, 0, mav.MAV_CMD_REQUEST_MESSAGE, 0, *[0] * 7)
 
         def attempt() -> None:
-            self.send(ground_station_heartbeat())
+            self.send(ground_station_heartbeat(), ask)
             self.wait(lambda: self.target[0], f"a PX4 heartbeat ({beats} times)", 1.0)
 
         retrying(beats)(attempt)

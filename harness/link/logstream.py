@@ -32,6 +32,8 @@ class LogStream:
         self._broken = ""
         self._awaits_header = False
         self.packets = 0
+        self.unproven = ""
+        """What this way of capturing cannot show. A real stream shows everything."""
         link.on(mav.MAVLINK_MSG_ID_LOGGING_DATA, self._receive)
         link.on(mav.MAVLINK_MSG_ID_LOGGING_DATA_ACKED, self._receive_acked)
 
@@ -48,7 +50,12 @@ class LogStream:
         return self._reassembler is not None and self._decoder.now_us > 0
 
     def start(self) -> None:
+        if not self._link.is_mavlink2:
+            raise CannotStreamError("the controller speaks MAVLink 1; set MAV_PROTO_VER to 2")
         retrying(3)(self._start)
+
+    def refresh(self) -> None:
+        """Called while a test waits. A real stream comes by itself."""
 
     def stop(self) -> None:
         self.forget()
@@ -110,9 +117,11 @@ class LogStream:
         self.packets += 1
         try:
             data = self._reassembler.push(sequence, first_record, payload[_PACKET.size : _PACKET.size + length])
-            self._decoder.feed(data)
+            self._write(data)
         except StreamError as error:
             self._broken = str(error)
-            return
+
+    def _write(self, data: bytes) -> None:
+        self._decoder.feed(data)
         if self._file:
             self._file.write(data)

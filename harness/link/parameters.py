@@ -6,6 +6,8 @@ being one, so these messages are packed here and not by pymavlink.
 
 import struct
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from harness.errors import InputError, UnavailableError
@@ -16,12 +18,16 @@ from harness.link.link import Link, NoAnswerError
 
 Value = int | float
 
+FLOAT_EPSILON = 2**-23
+"""PX4 keeps the old value of a float that is this close to the new one."""
+
 _VALUE = struct.Struct("<4sHH16sB")
 _SET = struct.Struct("<4sBB16sB")
 _READ = struct.Struct("<hBB16s")
 _NAME_BYTES = 16
 # PX4 answers within one cycle of its link, and not at all for a name that it lacks.
 _TIMEOUT_S = 0.4
+_ANSWERS = (mav.MAVLINK_MSG_ID_PARAM_VALUE,)
 
 
 class Parameter(NamedTuple):
@@ -62,10 +68,38 @@ class Parameters:
         try:
             self._exchange(mav.MAVLINK_MSG_ID_PARAM_SET, request, name, lambda echo: echo == raw)
         except NoAnswerError:
-            # PX4 keeps the old value of a float that is within rounding of the new one.
-            if abs((kept := self.get(name)) - value) <= (0 if is_int else 2**-23):
+            if abs((kept := self.get(name)) - value) <= (0 if is_int else FLOAT_EPSILON):
                 return
             raise RefusedError(f"{name} stayed {kept} when set to {value}") from None
+
+    def all(self) -> dict[str, Value]:
+        """Every parameter that the firmware has used since it booted."""
+        found: dict[int, Parameter] = {}
+        total = 1
+
+        def take(frame: Frame) -> bool:
+            nonlocal total
+            parameter = parse_parameter(frame)
+            if parameter.position >= parameter.total:
+                return False  # The hash of them all, or one that is not in use.
+            if parameter.total != total:
+                # One more has come into use, which moves the positions of those after it.
+                found.clear()
+                total = parameter.total
+            found[parameter.position] = parameter
+            return True
+
+        with self._link.inbox(*_ANSWERS) as inbox, suppress(NoAnswerError):
+            self._link.send(mav.MAVLink_param_request_list_message(*self._link.target))
+            while total - 1 not in found:
+                self._link.wait(lambda: len(inbox), "the list of parameters", _TIMEOUT_S)
+                take(inbox.popleft())
+        while len(found) < total:
+            position = next(position for position in range(total) if position not in found)
+            request = _READ.pack(position, *self._link.target, b"")
+            send = partial(self._link.send_payload, mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, request)
+            self._link.request(send, _ANSWERS, take, f"parameter number {position}", _TIMEOUT_S)
+        return {parameter.name: parameter.value for parameter in found.values()}
 
     def _exchange(self, msgid: int, request: bytes, name: str, wanted: Callable[[bytes], bool]) -> Value:
         def accept(frame: Frame) -> Parameter | None:
@@ -75,8 +109,7 @@ class Parameters:
         def send() -> None:
             self._link.send_payload(msgid, request)
 
-        answers = (mav.MAVLINK_MSG_ID_PARAM_VALUE,)
-        return self._link.request(send, answers, accept, f"the value of {name}", _TIMEOUT_S).value
+        return self._link.request(send, _ANSWERS, accept, f"the value of {name}", _TIMEOUT_S).value
 
 
 def _encode_name(name: str) -> bytes:

@@ -3,11 +3,13 @@
 import re
 
 from harness.errors import InputError
-from harness.link.dialect import mav
+from harness.link.dialect import Message, mav
 from harness.link.frames import Frame, decode
-from harness.link.link import Link
+from harness.link.link import Link, retrying
 
 _CHUNK_BYTES = 70
+# The command, its echo and the prompt must all arrive, which with 5% loss fails one time in six.
+_ATTEMPTS = 8
 _PROMPT = re.compile(r"(?:nsh|pxh)> ")
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|\r")
 _FLAGS = mav.SERIAL_CONTROL_FLAG_RESPOND | mav.SERIAL_CONTROL_FLAG_EXCLUSIVE
@@ -36,14 +38,18 @@ class Shell:
             self._type(f"{line}\n".encode())
             return self._link.wait(finished, f"the shell to finish `{line}`", timeout_s, instead)[0]
 
+    def insist(self, line: str, timeout_s: float = 5) -> str:
+        """As `run`, for a command that does no harm twice: it is typed again if it or its answer gets lost."""
+        return retrying(_ATTEMPTS)(self.run, line, timeout_s)
+
     def _type(self, data: bytes) -> None:
-        for start in range(0, len(data), _CHUNK_BYTES):
-            chunk = data[start : start + _CHUNK_BYTES]
-            self._link.send(
-                mav.MAVLink_serial_control_message(
-                    mav.SERIAL_CONTROL_DEV_SHELL, _FLAGS, 0, 0, len(chunk), chunk.ljust(_CHUNK_BYTES, b"\0")
-                )
-            )
+        chunks = [data[start : start + _CHUNK_BYTES] for start in range(0, len(data), _CHUNK_BYTES)]
+        self._link.send(*map(_typing, chunks))
+
+
+def _typing(chunk: bytes) -> Message:
+    padded = chunk.ljust(_CHUNK_BYTES, b"\0")
+    return mav.MAVLink_serial_control_message(mav.SERIAL_CONTROL_DEV_SHELL, _FLAGS, 0, 0, len(chunk), padded)
 
 
 def shell_bytes(frame: Frame) -> bytes:

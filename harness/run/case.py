@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import BinaryIO
 
 from harness.bench.base import Bench
@@ -25,12 +24,12 @@ from harness.spec import load_specs
 
 
 class Case:
-    def __init__(self, bench: Bench, record: CaseRecord, run_dir: Path, settings: Settings) -> None:
+    def __init__(self, bench: Bench, record: CaseRecord, evidence: Evidence, settings: Settings) -> None:
         self.bench, self.record, self.settings = bench, record, settings
         self.timeline = Timeline(bench, record)
         self.sensors = Sensors(self.timeline.stimulus, f"{settings.seed} {record.test}")
         self.measure = Measure(record, self._fail_measurement)
-        self.evidence = Evidence(run_dir, record.test.rpartition("::")[2])
+        self.evidence = evidence
         self.on_exit: list[Callable[[], None]] = []
         """Run, last first, before the test's changes are undone, unless the controller is to be booted afresh."""
         self._log: BinaryIO | None = None
@@ -54,13 +53,13 @@ class Case:
                 bench.changes.set_parameter(name, value)
             # A new estimator is a clean state at a fraction of the cost of a boot.
             if mode is Mode.CARRIED:
-                bench.shell.run("ekf2 stop")
+                bench.shell.insist("ekf2 stop")
             bench.feed.sensors = self.sensors
             self._drain()
             self._open_log()
             if mode is Mode.CARRIED:
                 self.timeline.stimulus("estimator started, on IMU, magnetometer and barometer")
-                bench.shell.run("ekf2 start")
+                bench.shell.insist("ekf2 start")
             if mode.flies:
                 self.sensors.sticks.on()
 
@@ -115,6 +114,8 @@ class Case:
 
     def end_capture(self, drain: bool) -> None:
         """Close the log, with `drain` only once all that was published so far has arrived."""
+        if self._log and self.bench.stream.unproven:
+            self.record.unproven.append(self.bench.stream.unproven)
         try:
             if drain and self._log:
                 self._drain()

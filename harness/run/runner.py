@@ -3,27 +3,33 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import pytest
+
 from harness.bench.base import Bench
 from harness.bench.board import BoardBench
 from harness.bench.config import load_bench_file
 from harness.bench.modes import Mode
+from harness.bench.pacing import RebootedError
 from harness.bench.process import DiedError
 from harness.bench.sitl import SitlBench
 from harness.bench.virtual import VirtualBench
 from harness.errors import BenchError, FirmwareError, InputError, UnavailableError
 from harness.gate.record import CaseRecord
+from harness.link.firmware_file import read_firmware
 from harness.link.parameters import Value
 from harness.run.case import Case
+from harness.run.evidence import Evidence
 from harness.run.settings import Settings
 from harness.run.verdict import Declared, conclude, explain, judge_evidence
 from harness.spec import load_specs
 
 
 class Runner:
-    def __init__(self, settings: Settings, run_dir: Path) -> None:
-        self._settings, self._run_dir = settings, run_dir
+    def __init__(self, settings: Settings, run_dir: Path, worker: str = "") -> None:
+        self._settings, self._run_dir, self._worker = settings, run_dir, worker
         self._specs = load_specs(settings.msg) if settings.msg else None
         self._bench: Bench | None = None
+        self._has_begun = False
         self.stop_reason = ""
         """Set once there is no point in going on."""
 
@@ -36,15 +42,19 @@ class Runner:
             raise
         if reasons:
             raise UnavailableError("; ".join(reasons))
-        return Case(bench, record, self._run_dir, self._settings)
+        return Case(bench, record, Evidence(self._run_dir, record.test, self._worker), self._settings)
 
     def begin(self, case: Case, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str]) -> None:
         try:
             case.begin(mode, parameters, topics)
-        except BenchError:
+        except (BenchError, InputError) as error:
             if case.bench.mode is None:
                 self.stop_reason = f"the controller could not be brought into {mode} mode"
+                if isinstance(error, InputError) and not self._has_begun:
+                    # Such as firmware for another board, which only the board could tell.
+                    pytest.exit(str(error), pytest.ExitCode.USAGE_ERROR)
             raise
+        self._has_begun = True
 
     def conclude(
         self, record: CaseRecord, case: Case | None, error: BaseException | None, declared: Sequence[Declared]
@@ -55,11 +65,15 @@ class Runner:
             return {}
         seen = {}
         try:
-            case.end_capture(drain=not isinstance(error, BenchError | OSError))
+            case.end_capture(drain=not isinstance(error, BenchError | OSError | RebootedError))
         except (BenchError, FirmwareError, OSError) as late:
             # A check that fails just as the bench does may have failed for that reason.
             error = late
-        if isinstance(error, AssertionError):
+        error = case.bench.diagnose(error)
+        crash = case.own_finding(str(error)) if isinstance(error, RebootedError) else None
+        if crash:
+            error = None
+        elif isinstance(error, AssertionError):
             record.violations.append(case.own_finding(str(error).strip() or "an assert failed"))
             error = None
         try:
@@ -67,6 +81,10 @@ class Runner:
         except (InputError, OSError) as late:
             error = error or late
         conclude(record, error)
+        if crash:
+            # Added last, because unlike a test's own failure no hole in the capture can explain it away.
+            record.violations.insert(0, crash)
+            record.outcome, record.detail = "failed", f"{crash.finding.message}\n{record.detail}".strip()
         self._note(error)
         if record.outcome not in ("passed", "not run"):
             case.bench.distrust()
@@ -110,6 +128,7 @@ class Runner:
 def _make_bench(settings: Settings) -> Bench:
     if settings.sitl:
         return SitlBench(settings.sitl)
+    firmware = read_firmware(settings.firmware) if settings.firmware else None
     if settings.bench:
-        return BoardBench(load_bench_file(settings.bench[0]))
-    return VirtualBench(settings.fault, settings.layout.lower() or "v1", settings.seed)
+        return BoardBench(load_bench_file(settings.bench[0]), settings.bench[0], firmware)
+    return VirtualBench(settings.fault, settings.layout.lower() or "v1", settings.seed, firmware)

@@ -66,6 +66,7 @@ class Timeline:
         started_us = link.now_us
 
         def done() -> list[T | None] | None:
+            stream.refresh()
             logged_us = stream.now_us
             if (result := found()) is not None or logged_us > until_us + _LOGGER_CYCLE_US:
                 return [result]
