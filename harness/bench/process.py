@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,24 @@ _DYING_S = 0.5
 
 class DiedError(BenchError):
     """The firmware's process ended. The run stops, since nothing after that could release it."""
+
+
+@contextmanager
+def on_one_core(choice: int) -> Iterator[None]:
+    """Keep this thread, and the threads and processes that it starts, on one of its cores.
+
+    Lockstep is a chain of hand-overs, and each is dearer between cores: this makes it half as fast again. And when a
+    virtual machine loses a core for a while, the firmware stops together with its reader and does not overrun it.
+    """
+    if sys.platform != "linux":
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {sorted(cores)[choice % len(cores)]})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 class Process:
@@ -67,12 +86,6 @@ class Process:
         except BenchError:
             self.check(_DYING_S)
             raise
-
-    def pause(self) -> None:
-        self._child.send_signal(signal.SIGSTOP)
-
-    def resume(self) -> None:
-        self._child.send_signal(signal.SIGCONT)
 
     def stop(self) -> None:
         with suppress(ProcessLookupError, PermissionError):

@@ -5,16 +5,20 @@ import select
 import shutil
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 from harness.bench.base import Bench
 from harness.bench.modes import Mode
-from harness.bench.process import Process
+from harness.bench.process import Process, on_one_core
+from harness.bench.sitl_emulators import emulator_on_pty
 from harness.bench.sitl_folder import Instance, check_build, lay_out
 from harness.bench.sitl_pacing import SIH_SPEED, FreeRunning, Lockstep
 from harness.errors import BenchError
 from harness.link.ports import PseudoTerminal, TcpPort
 from harness.link.shell import plain_text
+from harness.rig.emulators.base import Emulator
+from harness.rig.emulators.opening import EMULATORS
 from harness.rig.geo import HOME
 
 _AIRFRAMES = {Mode.CARRIED: 10016, Mode.PHYSICAL: 10016, Mode.FLYING: 10040, Mode.AEROPLANE: 10041}
@@ -33,12 +37,21 @@ class SitlBench(Bench):
         check_build(build)
         super().__init__("sitl")
         self._build = build.resolve()
+        self._held = ExitStack()
         self._instance = Instance()
+        self._held.callback(self._instance.release)
+        self._held.enter_context(on_one_core(self._instance.number))
         self._scratch = Path(tempfile.mkdtemp(prefix="px4hil-sitl-"))
         self._process: Process | None = None
         self._console = self._scratch / "console.txt"
         self._console.touch()
         self._console_read = 0
+
+    def lacks(self, need: str) -> str:
+        return "" if need in EMULATORS else super().lacks(need)
+
+    def _open_emulator(self, name: str) -> Emulator:
+        return emulator_on_pty(name)
 
     def console(self) -> str:
         with self._console.open("rb") as file:
@@ -61,7 +74,7 @@ class SitlBench(Bench):
 
     def _release(self) -> None:
         self._stop()
-        self._instance.release()
+        self._held.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _start(self, mode: Mode) -> None:

@@ -1,8 +1,7 @@
-"""How firmware time passes in PX4's lockstep simulator build. It stands still except while a test waits."""
+"""How firmware time passes in PX4's lockstep simulator build."""
 
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from harness.bench.pacing import TURN_US
 from harness.bench.process import Process
@@ -84,11 +83,15 @@ class Lockstep(Pace):
 
 
 class FreeRunning(Pace):
-    """SIH runs the clock itself, so between waits its process is paused."""
+    """SIH runs the clock itself and does not wait for us, so a thread reads it whatever the test is doing."""
 
     def __init__(self, link: Link, feed: Feed, process: Process) -> None:
         super().__init__(link)
         self._feed, self._process = feed, process
+        self._error: Exception | None = None
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="px4hil link", daemon=True)
+        self._thread.start()
 
     @property
     def now_us(self) -> int:
@@ -96,15 +99,20 @@ class FreeRunning(Pace):
 
     def turn(self) -> None:
         with self._process.blamed():
-            time.sleep(TURN_US / 1e6 / SIH_SPEED)
-            self.link.catch_up()
-            if frames := self._feed.ordinary(self.now_us, self.link.packer):
-                self.link.write(frames)
+            if self._stopped.wait(TURN_US / 1e6 / SIH_SPEED):
+                raise self._error or BenchError("the link to the controller is closed")
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        self._process.resume()
+    def close(self) -> None:
+        self._stopped.set()
+        self._thread.join()
+
+    def _run(self) -> None:
         try:
-            yield
-        finally:
-            self._process.pause()
+            while not self._stopped.wait(TURN_US / 2e6 / SIH_SPEED):
+                self.link.catch_up()
+                with self.link.lock:
+                    if frames := self._feed.ordinary(self.now_us, self.link.packer):
+                        self.link.write(frames)
+        except Exception as error:  # It belongs to the test's thread, which gets it from `turn`.
+            self._error = error
+            self._stopped.set()
