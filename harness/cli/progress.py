@@ -31,7 +31,9 @@ class Progress:
 
     @pytest.hookimpl(trylast=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if self.recorder and hasattr(report, "px4hil_result") and (case := self.recorder.latest(report.nodeid)):
+        # A report of no phase stands for a test whose worker died.
+        ended = hasattr(report, "px4hil_result") or report.when not in ("setup", "call", "teardown")
+        if self.recorder and ended and (case := self.recorder.latest(report.nodeid)):
             self._done += 1
             self._show(case, self.recorder.selected)
 

@@ -16,6 +16,7 @@ from harness.gate.outcome import rehearsal, run_status
 from harness.gate.plan import load_plan, shipped_plans_folder
 from harness.gate.record import RunRecord
 from harness.report.render import render_report
+from harness.report.summary import failure_rate
 from harness.report.text import printable
 from harness.run.settings import Settings
 from harness.run.signals import interruptible
@@ -51,16 +52,21 @@ def _arguments(settings: Settings, out: Path | None, report: bool) -> list[str]:
     plan = load_plan(settings.plan)
     arguments = ["-p", "px4hil", "-p", "no:cacheprovider", "-qq", "--no-summary", *settings.options("--px4hil-")]
     arguments += [f"--px4hil-out={out}"] * bool(out) + ["--px4hil-no-report"] * (not report)
-    if plan.path.parent == (shipped := shipped_plans_folder().resolve()):
-        # The settings of whatever project px4hil happens to be installed in are not meant for these tests.
-        arguments += ["-c", os.devnull, f"--rootdir={shipped}", f"--confcutdir={shipped}"]
-    return [*arguments, *map(str, plan.test_paths)]
+    root = os.path.commonpath([path.resolve().parent for path in plan.test_paths])
+    if plan.path.parent == shipped_plans_folder().resolve():
+        # The settings of whatever project px4hil happens to be run in are not meant for these tests.
+        arguments += [f"--config-file={os.devnull}", f"--confcutdir={root}"]
+    return [*arguments, f"--rootdir={root}"]
 
 
 def _sum_up(console: Console, record: RunRecord) -> None:
     console.print()
     for error in [*record.errors, *(["the run was interrupted"] if record.state != "complete" else [])]:
         console.print(Text(printable(error), "magenta"))
+    if any(case.repeat > 1 for case in record.cases):
+        for requirement in dict.fromkeys(case.requirement for case in record.cases if case.outcome != "deselected"):
+            rate = failure_rate([case for case in record.cases if case.requirement == requirement])
+            console.print(Text(printable(f"{requirement:<22} failure rate {rate}")))
     counts = ", ".join(f"{n} {outcome}" for outcome, n in Counter(case.outcome for case in record.cases).items())
     identities = [case.identity for case in record.cases if case.identity]
     benches = sorted(

@@ -59,7 +59,7 @@ def _requirements(record: RunRecord) -> Iterator[str]:
             requirement,
             cases[0].title if cases else "",
             facts.tally(case.outcome for case in cases) or "no test",
-            *([_failure_rate(cases)] if soak else []),
+            *([failure_rate(cases)] if soak else []),
         ]
         for requirement, cases in groups.items()
     ]
@@ -68,7 +68,7 @@ def _requirements(record: RunRecord) -> Iterator[str]:
         yield markdown_table(["Requirement", "Promise", "Tests", *(["Failure rate"] if soak else [])], rows)
 
 
-def _failure_rate(cases: Sequence[CaseRecord]) -> str:
+def failure_rate(cases: Sequence[CaseRecord]) -> str:
     """Among the executions that judged the firmware: a bench error says nothing either way."""
     judged = [case.outcome for case in cases if case.outcome in ("passed", "failed")]
     failed = judged.count("failed")

@@ -3,7 +3,7 @@
 import re
 from contextlib import ExitStack
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
 from harness.gate.store import EVIDENCE
@@ -12,14 +12,15 @@ _MAX_NAME = 100
 
 
 class Evidence:
-    def __init__(self, run_dir: Path, test_name: str) -> None:
+    def __init__(self, run_dir: Path, test: str, worker: str = "") -> None:
         self.run_dir = run_dir
         self.paths: list[str] = []
         """Relative to the run folder."""
         self._files = ExitStack()
-        (run_dir / EVIDENCE).mkdir(parents=True, exist_ok=True)
-        name = re.sub(r"[^\w+-]+", "_", test_name, flags=re.ASCII).strip("_")[:_MAX_NAME]
-        # Making the tlog claims the name, which a repeat or a test of another module or worker may have too.
+        self._folder = PurePosixPath(EVIDENCE, worker)
+        (run_dir / self._folder).mkdir(parents=True, exist_ok=True)
+        name = re.sub(r"[^\w+-]+", "_", test.rpartition("::")[2], flags=re.ASCII).strip("_")[:_MAX_NAME]
+        # Making the tlog claims the name, which a repeat or a test of another module may have too.
         for number in count(1):
             self._name = name if number == 1 else f"{name}.{number}"
             try:
@@ -29,7 +30,7 @@ class Evidence:
                 continue
 
     def create(self, ending: str) -> BinaryIO:
-        path = f"{EVIDENCE}/{self._name}{ending}"
+        path = f"{self._folder}/{self._name}{ending}"
         file = self._files.enter_context((self.run_dir / path).open("xb"))
         self.paths.append(path)
         return file

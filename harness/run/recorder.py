@@ -92,6 +92,24 @@ class Recorder:
         if time.monotonic() >= self._save_after_s:
             self._save(save_run)
 
+    def lose(self, node: str, why: str) -> None:
+        """The process that ran this test will never report on it."""
+        case = self._cases[node][-1]
+        if case.outcome == "not run":
+            case.outcome, case.detail = "bench error", why
+
+    def add_evidence(self, name: str, content: bytes) -> None:
+        """Store a file that a worker sent."""
+        path = (self.run_dir / name).resolve()
+        if not path.is_relative_to((self.run_dir / EVIDENCE).resolve()):
+            self.record.errors.append(f"a worker sent {name!r}, which is no place for evidence")
+            return
+        try:
+            path.parent.mkdir(exist_ok=True)
+            path.write_bytes(content)
+        except OSError as error:
+            self._cannot_write(error)
+
     def finish(self, complete: bool) -> None:
         cases = [case for cases in self._cases.values() for case in cases]
         self.record.coverage = field_coverage(

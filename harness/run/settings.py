@@ -67,6 +67,13 @@ class Settings:
             if given:
                 read(given)
 
+    def check_pool(self, workers: int) -> None:
+        """Each of pytest-xdist's workers needs a board of its own."""
+        if len(self.bench) > 1 and not workers:
+            raise InputError("several bench files are a pool for several workers; add `-- -n N`, or give one")
+        if self.bench and workers > len(self.bench):
+            raise InputError(f"{workers} workers need {workers} boards, but --bench names {len(self.bench)}")
+
     def options(self, prefix: str = "--") -> list[str]:
         """Those that differ from their defaults."""
         options = []
