@@ -1,0 +1,34 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint prove benchmarks
+
+run: .venv/.installed  ## Run the smoke plan on the virtual bench
+	$(BIN)/px4hil run --plan smoke
+
+test: .venv/.installed-dev  ## Run px4hil's own tests
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/.installed-dev  ## ruff on all code; mypy and the layer rules on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy harness fixtures
+	$(BIN)/lint-imports
+
+prove: .venv/.installed  ## Show that the plans catch every seeded fault
+	$(BIN)/px4hil faults --prove
+
+benchmarks: .venv/.installed-dev  ## Measure speed and memory beside their peers
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "px4hil needs Python 3.11 or newer; name one with make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/.installed
