@@ -40,7 +40,14 @@ _FLYING: Mapping[str, Value] = {
     "COM_RC_LOSS_T": 30,
     "NAV_DLL_ACT": 0,
 }
+_AEROPLANE: Mapping[str, Value] = {
+    **_FLYING,
+    # Newer SIH takes the thrust from SIH_F_T_MAX, which the airframe leaves at a third of what it was tuned for, so it
+    # never gets fast enough to lift off. Older builds lack that parameter, but less drag suits both.
+    "SIH_KDV": 0.02,
+}
 
 
 def mode_parameters(mode: Mode) -> Mapping[str, Value]:
-    return {**_EVERY_MODE, **(_FLYING if mode.flies else _CARRIED if mode is Mode.CARRIED else {})}
+    own = {Mode.CARRIED: _CARRIED, Mode.FLYING: _FLYING, Mode.AEROPLANE: _AEROPLANE}
+    return {**_EVERY_MODE, **own.get(mode, {})}

@@ -1,11 +1,13 @@
 """Flying PX4's on-board simulator from a test."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import Enum
 
+from harness.bench.modes import Mode
 from harness.errors import FirmwareError
-from harness.link.commands import command_at, enum_name, try_command
+from harness.link.commands import RefusedError, command_at, enum_name, try_command
 from harness.link.dialect import mav
 from harness.link.missions import MissionItem, upload_mission
 from harness.rig.geo import Place
@@ -20,8 +22,14 @@ _MODE_CHANGE_S = 5
 _ASK_AGAIN_US = 200_000
 _TRAVEL_S = 60
 _STILL_M_S = 0.3
+# A vehicle is also slow for a moment when it sets off, or turns back. This is longer.
+_LASTING_US = 600_000
 _ARRIVED_M = 1.0
 _ARRIVED_DEG = 1.0
+_ITEMS_SAID = 3
+_HOVER_M = 3
+_LOWEST_M = 1.8
+_CIRCLING_M = 15
 
 
 class _Mode(Enum):
@@ -57,14 +65,19 @@ class Flight:
             self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
 
     def hover(self) -> None:
-        """Be holding still in the air, taking off if need be."""
+        """Be holding still in the air, taking off if need be. An aeroplane circles."""
+        circles = self._case.bench.mode is Mode.AEROPLANE
         if not self._armed:
             self.on_ground()
             with self._case.spending("settle_s"):
-                self.takeoff(3)
+                self.takeoff(_CIRCLING_M if circles else _HOVER_M)
                 self._until("vehicle_status", lambda s: s.nav_state == _Mode.HOLD.value[2], "take off", _TRAVEL_S)
-        with self._case.spending("settle_s"):
-            self._until("vehicle_local_position", _is_still, "come to rest", _TRAVEL_S)
+        if not circles:
+            with self._case.spending("settle_s"):
+                position = self._until("vehicle_local_position", _lasting(_is_still), "come to rest", _TRAVEL_S)
+                # Earlier tests may each have left it a little lower.
+                if -position.z < _LOWEST_M:
+                    self.go_to(_place(position).offset(up_m=_HOVER_M + position.z))
 
     def here(self) -> Place:
         """Where the estimator has the vehicle now."""
@@ -80,16 +93,23 @@ class Flight:
 
     def start_mission(self, items: Sequence[MissionItem]) -> None:
         """Upload the mission and begin it, arming if need be."""
-        self._timeline.stimulus(f"mission of {len(items)} items")
-        upload_mission(self._link, items)
+        self._timeline.stimulus(f"mission of {len(items)} items" + "".join(map(_item_said, items[:_ITEMS_SAID])))
+        with _refusal_is_a_failure():
+            upload_mission(self._link, items)
         self._set_mode(_Mode.MISSION)
         if not self._armed:
             self._arm()
 
-    def reposition(self, place: Place, heading_deg: float = math.nan) -> None:
-        """Send the vehicle to hold at a place."""
-        self._timeline.stimulus(f"reposition to {place.lat_deg:.6f}, {place.lon_deg:.6f}, heading {heading_deg:g}°")
-        command_at(self._link, mav.MAV_CMD_DO_REPOSITION, (-1, _CHANGE_MODE, 0, math.radians(heading_deg)), *place)
+    def reposition(self, place: Place, heading_deg: float = math.nan, *, speed_m_s: float = -1) -> None:
+        """Send the vehicle to hold at a place. The values go to the firmware as they are, whatever their range."""
+        self._timeline.stimulus(f"reposition to {_said(place)}, heading {heading_deg:g}°, speed {speed_m_s:g} m/s")
+        self._send_to(place, mav.MAV_CMD_DO_REPOSITION, speed_m_s, _CHANGE_MODE, 0, math.radians(heading_deg))
+
+    def figure_of_eight(self, centre: Place, major_m: float, minor_m: float, orientation_deg: float) -> None:
+        """Send an aeroplane round a figure of eight. A negative major radius means counter-clockwise."""
+        shape = f"radii {major_m:g} m and {minor_m:g} m, orientation {orientation_deg:g}°"
+        self._timeline.stimulus(f"figure of eight round {_said(centre)}, {shape}")
+        self._send_to(centre, mav.MAV_CMD_DO_FIGURE_EIGHT, major_m, minor_m, math.nan, math.radians(orientation_deg))
 
     def go_to(self, place: Place, heading_deg: float = math.nan) -> None:
         """Reposition, and wait until it rests there."""
@@ -102,7 +122,7 @@ class Flight:
 
         # PX4 copies the heading into the triplet as it comes, and that is not what a test that travels is about.
         self.reposition(place, _wrapped_deg(heading_deg))
-        self._until("vehicle_local_position", arrived, "arrive", _TRAVEL_S)
+        self._until("vehicle_local_position", _lasting(arrived), "arrive", _TRAVEL_S)
 
     def hold(self) -> None:
         self._switch(_Mode.HOLD)
@@ -131,6 +151,10 @@ class Flight:
         return bool(
             self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).arming_state == _ARMED
         )
+
+    def _send_to(self, place: Place, number: int, *params: float) -> None:
+        with _refusal_is_a_failure():
+            command_at(self._link, number, params, *place)
 
     def _arm(self) -> None:
         self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
@@ -164,8 +188,37 @@ class Flight:
         return sample
 
 
+@contextmanager
+def _refusal_is_a_failure() -> Iterator[None]:
+    """To the bench's own housekeeping a refusal is a bench error. To a test's order it is the firmware's answer."""
+    try:
+        yield
+    except RefusedError as refusal:
+        raise FirmwareError(str(refusal)) from None
+
+
+def _said(place: Place) -> str:
+    return f"{place.lat_deg:.6f}, {place.lon_deg:.6f}, {place.alt_m:.1f} m"
+
+
+def _item_said(item: MissionItem) -> str:
+    name = enum_name("MAV_CMD", item.command).removeprefix("MAV_CMD_")
+    return f", {name}({', '.join(f'{param:g}' for param in item.params)})"
+
+
 def _wrapped_deg(angle_deg: float) -> float:
     return (angle_deg + 180) % 360 - 180
+
+
+def _lasting(holds: Callable[[Sample], bool]) -> Callable[[Sample], bool]:
+    since_us = math.inf
+
+    def has_held(sample: Sample) -> bool:
+        nonlocal since_us
+        since_us = min(since_us, sample.timestamp) if holds(sample) else math.inf
+        return bool(sample.timestamp - since_us >= _LASTING_US)
+
+    return has_held
 
 
 def _is_still(position: Sample) -> bool:
