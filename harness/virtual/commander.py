@@ -10,6 +10,7 @@ from harness.virtual.state import ARMED, DISARMED, FlightMode, global_position, 
 from harness.virtual.wire import Command, whole
 
 _FORCE = 21196
+_AEROPLANE = 1101
 _ESTIMATE_TIMEOUT_S = 0.5
 _ACCEPTED: int = mav.MAV_RESULT_ACCEPTED
 _NOT_NOW: int = mav.MAV_RESULT_TEMPORARILY_REJECTED
@@ -29,6 +30,7 @@ class Commander(Module):
         on(mav.MAV_CMD_NAV_LAND, lambda _: self._switch(FlightMode.LAND))
         on(mav.MAV_CMD_NAV_RETURN_TO_LAUNCH, lambda _: self._switch(FlightMode.RETURN))
         on(mav.MAV_CMD_DO_REPOSITION, self._reposition)
+        on(mav.MAV_CMD_DO_FIGURE_EIGHT, self._figure_of_eight)
         on(mav.MAV_CMD_MISSION_START, self._start_mission)
         on(mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, self._reboot)
         self.bus.subscribe("mode_completed", lambda _: self._switch(FlightMode.HOLD))
@@ -89,6 +91,12 @@ class Commander(Module):
         if not may_switch and self._mode is not FlightMode.HOLD:
             return int(mav.MAV_RESULT_UNSUPPORTED)
         return self._go("reposition_request", FlightMode.HOLD, command)
+
+    def _figure_of_eight(self, command: Command) -> int:
+        """This is all that sets the aeroplane apart: the flight model stays a quadrotor, which stops at the centre."""
+        if self.params["SYS_AUTOSTART"] != _AEROPLANE:
+            return int(mav.MAV_RESULT_UNSUPPORTED)
+        return self._go("figure_of_eight_request", FlightMode.HOLD, command)
 
     def _start_mission(self, command: Command) -> int:
         mission, first = self.bus.latest("mission"), whole(command.param1)

@@ -32,7 +32,7 @@ class FlightModel(Module):
 
     def _step(self) -> None:
         world = self.world
-        if is_armed(self.bus):
+        if is_armed(self.bus) and not self._idles():
             wanted, yaw_rate = self._demand()
             change = [want - have for want, have in zip(wanted, world.velocity_m_s, strict=True)]
             share = min(1.0, self.params["MPC_ACC_HOR"] * _STEP_S / (math.hypot(*change) or 1.0))
@@ -40,6 +40,10 @@ class FlightModel(Module):
         else:
             self._move([0.0, 0.0, GRAVITY_M_S2 * _STEP_S], 0.0)
         self._publish_truth()
+
+    def _idles(self) -> bool:
+        setpoint = self.bus.latest("position_setpoint_triplet").get("current")
+        return bool(setpoint and setpoint["valid"] and setpoint["type"] is Kind.IDLE)
 
     def _move(self, change_m_s: list[float], yaw_rate: float) -> None:
         world = self.world
@@ -58,7 +62,7 @@ class FlightModel(Module):
         if flight_mode(self.bus) is FlightMode.POSITION:
             return self._follow_sticks()
         setpoint = self.bus.latest("position_setpoint_triplet").get("current")
-        if not setpoint or not setpoint["valid"] or setpoint["type"] is Kind.IDLE:
+        if not setpoint or not setpoint["valid"]:
             return ZERO, 0.0
         return self._follow_setpoint(setpoint)
 

@@ -1,38 +1,47 @@
 """Publishes the setpoint triplet. Each flight mode is a generator, which yields whenever it has to wait."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 
 from harness.link.dialect import mav
-from harness.virtual.board import Board, Module
+from harness.virtual.board import Board
 from harness.virtual.bus import Sample
-from harness.virtual.geometry import Place, wrap_pi
+from harness.virtual.faults import fault
+from harness.virtual.geometry import Place
+from harness.virtual.legs import Legs, Steps
 from harness.virtual.missions import POSITION_COMMANDS, Item
-from harness.virtual.setpoints import Kind, Setpoints, place_of
+from harness.virtual.setpoints import Kind, given_or, place_of
 from harness.virtual.state import FlightMode, flight_mode, global_position, is_armed, is_landed
 from harness.virtual.wire import Command
 
-Steps = Iterator[None]
+TAKEOFF_DEFAULT = fault("takeoff-altitude-ignored", "A takeoff goes to MIS_TAKEOFF_ALT, whatever was ordered")
+HOLD_FLIES_ON = fault("hold-keeps-waypoint", "Hold loiters at the waypoint that the mission was making for")
+PLACE_FORGOTTEN = fault("reposition-forgets-place", "A reposition of the altitude alone stops where the vehicle is")
+YAW_UNWRAPPED = fault("reposition-yaw-unwrapped", "A reposition's yaw is copied as it comes")
+YAW_AS_DEGREES = fault("reposition-yaw-as-degrees", "A reposition's yaw, which is in radians, is taken for degrees")
+SPEED_STICKS = fault("reposition-speed-sticks", "A reposition without a speed keeps that of the one before")
+SPEED_DROPPED = fault("mission-speed-dropped", "A mission's change of speed never reaches the triplet")
+THROTTLE_IN_PERCENT = fault("throttle-in-percent", "cruising_throttle is given in per cent")
+PREVIOUS_STICKS = fault("previous-setpoint-sticks", "previous keeps the first waypoint of a mission")
+NEXT_SKIPS = fault("next-setpoint-skips", "next shows the waypoint after the next")
+IDLE_AFTER_MISSION = fault("idle-after-mission", "A mission that ends in the air leaves a valid idle setpoint")
+LAND_IDLES_EARLY = fault("land-idles-early", "A landing turns idle half a metre above the ground")
+RETURN_LOW = fault("return-height-halved", "Return climbs to only half of its height")
 
-_YAW_ACCEPTANCE_RAD = math.radians(12)  # PX4's default MIS_YAW_ERR.
 _TIMED_COMMANDS = (mav.MAV_CMD_NAV_WAYPOINT, mav.MAV_CMD_NAV_LOITER_TIME)
 
 
-def _or(value: float, fallback: float) -> float:
-    """In a command, NaN means "as it is"."""
-    return value if math.isfinite(value) else fallback
+def _positive_or(value: float, fallback: float) -> float:
+    return value if 0 < value < math.inf else fallback
 
 
-class Navigator(Module):
+class Navigator(Legs):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
-        self._make = Setpoints(board)
         self._steps: Steps = iter(())
         self._requests: dict[FlightMode, Sample] = {}
         self._mission_index = 0
-        self._speed_m_s = -1.0
-        self._triplet: Sample = {}
         self._modes: dict[FlightMode, Callable[[], Steps]] = {
             FlightMode.HOLD: self._hold,
             FlightMode.TAKEOFF: self._take_off,
@@ -44,6 +53,7 @@ class Navigator(Module):
         self.bus.subscribe("mission", self._take_mission)
         self.bus.subscribe("takeoff_request", partial(self._take_request, FlightMode.TAKEOFF))
         self.bus.subscribe("reposition_request", partial(self._take_request, FlightMode.HOLD))
+        self.bus.subscribe("figure_of_eight_request", self._take_figure_of_eight)
         self.wire.on_command(mav.MAV_CMD_DO_CHANGE_SPEED, self._change_speed)
         self.clock.every(48_000, lambda: next(self._steps, None))
         self._restart()
@@ -64,65 +74,49 @@ class Navigator(Module):
             self._requests[mode] = request
             self._restart()
 
+    def _take_figure_of_eight(self, request: Sample) -> None:
+        self._take_request(FlightMode.HOLD, request | {"is_figure_of_eight": True})
+
     def _change_speed(self, command: Command) -> int:
-        self._speed_m_s = command.param2 if 0 < command.param2 < math.inf else -1.0
+        self._speed_m_s = _positive_or(command.param2, -1.0)
         if self._triplet:
             self._publish(self._triplet["current"], self._triplet["previous"], self._triplet["next"])
         return int(mav.MAV_RESULT_ACCEPTED)
 
-    def _publish(self, current: Sample | None, previous: Sample | None = None, following: Sample | None = None) -> None:
-        unused = self._make.unused()
-        current = current | {"cruising_speed": self._speed_m_s} if current else unused
-        self._triplet = {"previous": previous or unused, "current": current, "next": following or unused}
-        self.publish("position_setpoint_triplet", self._triplet)
-
-    def _reached(self, setpoint: Sample) -> bool:
-        if setpoint["type"] is Kind.LAND:
-            return is_landed(self.bus)
-        north, east, down = global_position(self.bus).offset_to(place_of(setpoint))
-        yaw_error = wrap_pi(setpoint["yaw"] - self.bus.latest("vehicle_local_position").get("heading", 0.0))
-        return (
-            math.hypot(north, east) <= setpoint["acceptance_radius"]
-            and abs(down) <= self.params["NAV_MC_ALT_RAD"]
-            and not abs(yaw_error) > _YAW_ACCEPTANCE_RAD
-        )
-
-    def _fly(self, current: Sample, previous: Sample | None = None, following: Sample | None = None) -> Steps:
-        self._publish(current, previous, following)
-        yield
-        while not self._reached(current):
-            yield
-
-    def _wait(self, duration_s: float) -> Steps:
-        start_us = self.clock.now_us
-        while self.clock.since_s(start_us) < duration_s:
-            yield
-
     def _stand_by(self) -> Steps:
         self._publish(None)
-        yield
-
-    def _stay(self, place: Place) -> Steps:
-        """Loiter at a place or, on the ground, idle."""
-        self._publish(self._make.at(Kind.IDLE if is_landed(self.bus) else Kind.LOITER, place))
         yield
 
     def _hold(self) -> Steps:
         here, current = global_position(self.bus), self._triplet.get("current", {})
         held = place_of(current) if current.get("type") is Kind.LOITER else here
         if request := self._requests.pop(FlightMode.HOLD, None):
-            place = Place(*map(_or, (request["param5"], request["param6"], request["param7"]), held))
-            self._speed_m_s = request["param1"] if 0 < request["param1"] < math.inf else -1.0
-            previous = self._make.at(Kind.POSITION, here)
-            yield from self._fly(self._make.at(Kind.LOITER, place, request["param4"]), previous)
+            unchanged = here if PLACE_FORGOTTEN in self.faults else held
+            place = Place(*map(given_or, (request["param5"], request["param6"], request["param7"]), unchanged))
+            yield from self._fly(self._ordered(request, place), self._make.at(Kind.POSITION, here))
         elif current.get("type") is Kind.LOITER and self._reached(current):
             yield from self._stay(held)
+        elif HOLD_FLIES_ON in self.faults and current.get("type") is Kind.POSITION:
+            yield from self._stay(place_of(current))
         else:
             yield from self._stay(here)
 
+    def _ordered(self, request: Sample, place: Place) -> Sample:
+        """The setpoint that a reposition or a figure of eight asks for."""
+        angle_rad = request["param4"]
+        if "is_figure_of_eight" in request:
+            return self._make.figure_of_eight(place, request["param1"], request["param2"], angle_rad)
+        unset_m_s = self._triplet["current"]["cruising_speed"] if SPEED_STICKS in self.faults else -1.0
+        self._speed_m_s = _positive_or(request["param1"], unset_m_s)
+        if YAW_AS_DEGREES in self.faults:
+            angle_rad = math.radians(angle_rad)
+        setpoint = self._make.at(Kind.LOITER, place, angle_rad)
+        return setpoint | {"yaw": angle_rad} if YAW_UNWRAPPED in self.faults else setpoint
+
     def _take_off(self) -> Steps:
         here, request = global_position(self.bus), self._requests.pop(FlightMode.TAKEOFF, {})
-        altitude_m = _or(request.get("param7", math.nan), here.alt + self.params["MIS_TAKEOFF_ALT"])
+        ordered_m = math.nan if TAKEOFF_DEFAULT in self.faults else request.get("param7", math.nan)
+        altitude_m = given_or(ordered_m, here.alt + self.params["MIS_TAKEOFF_ALT"])
         top = here._replace(alt=max(altitude_m, here.alt))
         yield from self._fly(self._make.at(Kind.TAKEOFF, top))
         yield from self._stay(top)
@@ -130,14 +124,18 @@ class Navigator(Module):
 
     def _land(self, place: Place | None = None) -> Steps:
         place = place or global_position(self.bus)._replace(alt=0.0)
-        yield from self._fly(self._make.at(Kind.LAND, place))
+        for _ in self._fly(self._make.at(Kind.LAND, place)):
+            if LAND_IDLES_EARLY in self.faults and global_position(self.bus).alt < self._make.home.alt + 0.5:
+                self._publish(self._make.at(Kind.IDLE, place))
+            yield
         yield from self._stay(place)
 
     def _return(self) -> Steps:
         here, home, at = global_position(self.bus), self._make.home, self._make.at
         if not is_landed(self.bus):
-            # Close to home, PX4 climbs only as high as it is far away.
-            climb_m = min(self.params["RTL_RETURN_ALT"], math.hypot(*here.offset_to(home)[:2]))
+            # Close to home, PX4 climbs only as high as it is far away, unless that cone is switched off.
+            cone_m = math.hypot(*here.offset_to(home)[:2]) if self.params["RTL_CONE_ANG"] else math.inf
+            climb_m = min(self.params["RTL_RETURN_ALT"], cone_m) / (2 if RETURN_LOW in self.faults else 1)
             cruise_m = max(here.alt, home.alt + climb_m)
             descend_m = min(cruise_m, home.alt + self.params["RTL_DESCEND_ALT"])
             yield from self._fly(at(Kind.LOITER, here._replace(alt=cruise_m)))
@@ -154,17 +152,26 @@ class Navigator(Module):
             item = items[self._mission_index]
             self.publish("mission_result", {"seq_current": self._mission_index})
             if item.command == mav.MAV_CMD_DO_CHANGE_SPEED:
-                self._speed_m_s = item.param2 if 0 < item.param2 < math.inf else self._speed_m_s
+                self._cruise_as(item)
             elif item.command == mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
                 yield from self._return()
             else:
                 yield from self._fly_item(item, last, items[self._mission_index + 1 :])
-                last = self._triplet["current"]
+                last = last if last and PREVIOUS_STICKS in self.faults else self._triplet["current"]
             self.publish("mission_result", {"seq_reached": self._mission_index})
             self._mission_index += 1
         self._mission_index = 0
         self.announce("Mission finished, " + ("landed" if is_landed(self.bus) else "loitering"))
-        yield from self._stay(place_of(last) if last else global_position(self.bus))
+        end = place_of(last) if last else global_position(self.bus)
+        if IDLE_AFTER_MISSION in self.faults:
+            self._publish(self._make.at(Kind.IDLE, end))
+        else:
+            yield from self._stay(end)
+
+    def _cruise_as(self, item: Item) -> None:
+        if SPEED_DROPPED not in self.faults:
+            self._speed_m_s = _positive_or(item.param2, self._speed_m_s)
+        self._throttle = _positive_or(item.param3, math.nan) / (1 if THROTTLE_IN_PERCENT in self.faults else 100)
 
     def _fly_item(self, item: Item, previous: Sample | None, later: list[Item]) -> Steps:
         target = self._make.of_item(item)
@@ -185,6 +192,6 @@ class Navigator(Module):
             stay_s = math.inf
         # Where the vehicle is to stop, it is not shown what comes next, or it would cut the corner.
         passes = not stay_s > 0 and target["type"] is Kind.POSITION
-        following = next((self._make.of_item(each) for each in later if each.command in POSITION_COMMANDS), None)
-        yield from self._fly(target, previous, following if passes else None)
+        places = [each for each in later if each.command in POSITION_COMMANDS][NEXT_SKIPS in self.faults :]
+        yield from self._fly(target, previous, self._make.of_item(places[0]) if passes and places else None)
         yield from self._wait(stay_s)
