@@ -2,6 +2,7 @@
 
 Collision prevention copies distances from scans and from sideways rangefinders into its sectors, and dates the map by
 its newest input. So each entry must be found in an input of the last moments, at about the same bearing.
+Each message says "clear" with its own max_distance + 1, so a clear sector of the map also repeats a clear input.
 """
 
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.contracts.obstacle import FUSED, in_range
+from harness.contracts.obstacle import FUSED, UNKNOWN_CM, in_range
 from harness.contracts.registry import rule
 from harness.contracts.samples import Check, Mask, Samples, Selection
 from harness.trace.trace import Column, Log, Trace
@@ -43,6 +44,10 @@ class _Entries:
     time_us: Column
     bearing_deg: Column
     distance_cm: Column
+    clear: Mask
+
+    def __getitem__(self, rows: Rows) -> "_Entries":
+        return _Entries(self.time_us[rows], self.bearing_deg[rows], self.distance_cm[rows], self.clear[rows])
 
 
 class _Input:
@@ -59,11 +64,11 @@ class _Input:
         while len(open_):
             alive = (place >= 0) & (self.time_us[np.maximum(place, 0)] >= entries.time_us[open_] - INPUT_LIFE_US)
             open_, place = open_[alive], place[alive]
-            found = self.saw(self.rows[place], entries.bearing_deg[open_], entries.distance_cm[open_])
+            found = self.saw(self.rows[place], entries[open_])
             seen[open_[found]] = True
             open_, place = open_[~found], place[~found] - 1
 
-    def saw(self, rows: Rows, bearing_deg: Column, distance_cm: Column) -> Mask:
+    def saw(self, rows: Rows, entries: _Entries) -> Mask:
         raise NotImplementedError
 
 
@@ -75,17 +80,19 @@ class _Scans(_Input):
         self.first_deg = np.nan_to_num(trace["angle_offset"] - heading_deg * north_aligned, posinf=0, neginf=0)
         self.slack_deg = np.minimum(BEARING_SLACK_DEG + doubt_deg * north_aligned, 180)
 
-    def saw(self, rows: Rows, bearing_deg: Column, distance_cm: Column) -> Mask:
+    def saw(self, rows: Rows, entries: _Entries) -> Mask:
         distances, found, open_ = self.trace["distances"], np.zeros(len(rows), bool), np.arange(len(rows))
         sectors = distances.shape[1]
         for steps in _outwards():
             row = rows[open_]
             width = self.trace["increment"][row].astype(float)
             aside = steps * np.clip(width, _SEARCH_STEP_DEG / sectors, _SEARCH_STEP_DEG)
-            sector = (bearing_deg[open_] + aside - self.first_deg[row] + width / 2) % 360 // width
+            sector = (entries.bearing_deg[open_] + aside - self.first_deg[row] + width / 2) % 360 // width
             near = np.abs(aside) <= self.slack_deg[row]
             inside = near & (sector < sectors)
-            hit = inside & (distances[row, np.where(inside, sector, 0).astype(np.intp)] == distance_cm[open_])
+            seen_cm = distances[row, np.where(inside, sector, 0).astype(np.intp)]
+            clear = (seen_cm > self.trace["max_distance"][row]) & (seen_cm != UNKNOWN_CM)
+            hit = inside & ((seen_cm == entries.distance_cm[open_]) | (clear & entries.clear[open_]))
             found[open_[hit]] = True
             open_ = open_[near & ~hit]
             if not len(open_):
@@ -97,15 +104,17 @@ class _Rangefinder(_Input):
     def __init__(self, trace: Trace) -> None:
         super().__init__(trace, np.flatnonzero(~np.isin(trace["orientation"], _VERTICAL)))
 
-    def saw(self, rows: Rows, bearing_deg: Column, distance_cm: Column) -> Mask:
+    def saw(self, rows: Rows, entries: _Entries) -> Mask:
         trace = self.trace
         reading_m, reach_m = trace["current_distance"][rows], trace["max_distance"][rows]
         reading_cm = 100 * np.where(reading_m < 0, reach_m, np.minimum(reading_m, reach_m))
         orientation = trace["orientation"][rows]
-        aside_deg = np.abs((bearing_deg - 45.0 * orientation + 180) % 360 - 180)
+        aside_deg = np.abs((entries.bearing_deg - 45.0 * orientation + 180) % 360 - 180)
         half_view_deg = np.degrees(trace["h_fov"][rows]) / 2 if "h_fov" in trace else 0
         facing = (orientation > _LAST_YAW_ORIENTATION) | (aside_deg <= half_view_deg + BEARING_SLACK_DEG)
-        found: Mask = facing & (distance_cm >= LEAST_PROJECTION * reading_cm - 1) & (distance_cm <= reading_cm + 1)
+        repeated = (entries.distance_cm >= LEAST_PROJECTION * reading_cm - 1) & (entries.distance_cm <= reading_cm + 1)
+        clear = (reading_m < 0) | (reading_m >= reach_m)
+        found: Mask = facing & (repeated | (clear & entries.clear))
         return found
 
 
@@ -172,7 +181,9 @@ def nothing_unseen(trace: Samples) -> Check:
         place, sector = np.nonzero(~ok[start : start + _BLOCK])
         row = originals[start + place]
         bearing_deg = trace["angle_offset"][row] + sector * trace["increment"][row]
-        entries = _Entries(trace["timestamp"][row].astype(np.int64), bearing_deg, distances[row, sector])
+        distance_cm = distances[row, sector]
+        clear = distance_cm > trace["max_distance"][row]
+        entries = _Entries(trace["timestamp"][row].astype(np.int64), bearing_deg, distance_cm, clear)
         seen = np.zeros(len(row), bool)
         for source in inputs:
             source.explain(entries, seen)

@@ -15,6 +15,13 @@ def seeing(topic, sectors, **fields):
     return changed(clean(topic, step_us=STEP_US), {"distances": distances, **fields}, ALL)
 
 
+def ranging(reading_m, orientation):
+    time_us = clean(SCAN, step_us=STEP_US)["timestamp"]
+    values = {"current_distance": reading_m, "max_distance": 12.0, "h_fov": 0.03, "orientation": orientation}
+    columns = {name: np.full(len(time_us), value) for name, value in values.items()}
+    return Trace("distance_sensor", 1, {"timestamp": time_us, **columns})
+
+
 def fusion(*traces, **rest):
     result = result_of(judge(log_of(*traces, **rest)), "OBST-FUSED")
     return result.status, result.inconclusive
@@ -70,10 +77,25 @@ def test_an_input_that_was_not_logged_leaves_a_ghost_inconclusive():
     [(2, 400, "held"), (2, 380, "held"), (2, 450, "violated"), (6, 400, "violated"), (25, 400, "violated")],
 )
 def test_a_sideways_rangefinder_is_an_input(orientation, distance_cm, status):
-    scan = seeing(SCAN, {0: 600})
-    values = {"current_distance": 4.0, "max_distance": 12.0, "h_fov": 0.03, "orientation": orientation}
-    columns = {"timestamp": scan["timestamp"], **{name: np.full(len(scan), value) for name, value in values.items()}}
-    assert fusion(scan, Trace("distance_sensor", 1, columns), seeing(FUSED, {0: 600, 18: distance_cm}))[0] == status
+    fused = seeing(FUSED, {0: 600, 18: distance_cm})
+    assert fusion(seeing(SCAN, {0: 600}), ranging(4.0, orientation), fused)[0] == status
+
+
+@pytest.mark.parametrize(
+    ("scan_cm", "fused_cm", "status"),
+    [(1001, 4001, "held"), (1000, 4001, "violated"), (UNKNOWN, 4001, "violated"), (1001, 4000, "violated")],
+)
+def test_clear_is_said_by_the_maps_own_range(scan_cm, fused_cm, status):
+    scan = seeing(SCAN, {18: scan_cm}, max_distance=1000)
+    assert fusion(scan, seeing(FUSED, {18: fused_cm}, max_distance=4000))[0] == status
+
+
+@pytest.mark.parametrize(
+    ("reading_m", "orientation", "status"),
+    [(13.0, 2, "held"), (-1.0, 2, "held"), (11.0, 2, "violated"), (13.0, 6, "violated")],
+)
+def test_only_a_rangefinder_that_sees_nothing_clears_its_sector(reading_m, orientation, status):
+    assert fusion(ranging(reading_m, orientation), seeing(FUSED, {18: 4001}, max_distance=4000))[0] == status
 
 
 def test_the_empty_map_is_legal_and_must_be_empty():
