@@ -1,11 +1,33 @@
 """A downward optical flow sensor, fed as OPTICAL_FLOW_RAD."""
 
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from harness.link.dialect import Message, mav
 from harness.rig.body import Vector
 from harness.rig.rangefinder import height_m
 from harness.rig.source import Scene, Source
 
 UNKNOWN_DISTANCE_M = -1.0
+NO_GYRO: Vector = (math.nan, math.nan, math.nan)
+
+
+class Frame(NamedTuple):
+    """What the sensor reports, in its own axes. Flow and gyro left out are what the vehicle's motion really causes."""
+
+    flow_rad: tuple[float, float] | None = None
+    gyro_rad: Vector | None = None
+    distance_m: float = UNKNOWN_DISTANCE_M
+    quality: int = 200
+    timespan_us: int = 20_000
+
+    def __str__(self) -> str:
+        distance = "unknown" if self.distance_m == UNKNOWN_DISTANCE_M else f"{self.distance_m:g} m"
+        angles = (("flow", self.flow_rad), ("gyro", self.gyro_rad))
+        given = "".join(f"{name} {value} rad, " for name, value in angles if value)
+        return f"{given}quality {self.quality}, distance {distance}, {self.timespan_us} µs"
 
 
 class Flow(Source):
@@ -23,17 +45,27 @@ class Flow(Source):
         rate_hz: float = 50,
     ) -> None:
         """Send these values in each frame. Flow and gyro left out are what the vehicle's motion really causes."""
+        self.repeat(Frame(flow_rad, gyro_rad, distance_m, quality, timespan_us), rate_hz=rate_hz)
 
-        def read(now_us: int) -> Message:
-            pose, span_s = self._scene.body.pose(now_us - timespan_us // 2), timespan_us / 1e6
-            turned = [rate * span_s for rate in pose.rates_rad_s]
-            ahead, right, _ = (speed * span_s / height_m(pose) for speed in pose.to_body(pose.velocity_m_s))
-            # Moving right looks like a negative roll, and moving ahead like a positive pitch.
-            seen = flow_rad or (turned[0] - right, turned[1] + ahead)
-            return mav.MAVLink_optical_flow_rad_message(
-                now_us, 0, timespan_us, *seen, *(gyro_rad or turned), 0, quality, 0, distance_m
-            )
+    def repeat(self, first: Frame, *others: Frame, rate_hz: float = 50, mounted_deg: float = 0) -> None:
+        """Send these frames in turn, from a sensor whose x axis is `mounted_deg` clockwise of the vehicle's nose."""
+        frames = itertools.cycle((first, *others))
+        mounted = f", mounted at {mounted_deg:g}°" if mounted_deg else ""
+        detail = f"{'; then '.join(map(str, (first, *others)))} at {rate_hz:g} Hz{mounted}"
+        self._start(lambda now_us: self._message(next(frames), now_us, mounted_deg), rate_hz, detail)
 
-        distance = "unknown" if distance_m == UNKNOWN_DISTANCE_M else f"{distance_m:g} m"
-        given = "".join(f"{name} {value} rad, " for name, value in (("flow", flow_rad), ("gyro", gyro_rad)) if value)
-        self._start(read, rate_hz, f"{given}quality {quality}, distance {distance}, {timespan_us} µs at {rate_hz:g} Hz")
+    def _message(self, frame: Frame, now_us: int, mounted_deg: float) -> Message:
+        pose, span_s = self._scene.body.pose(now_us - frame.timespan_us // 2), frame.timespan_us / 1e6
+        turned = _in_sensor_axes([rate * span_s for rate in pose.rates_rad_s], mounted_deg)
+        moved = [speed * span_s / height_m(pose) for speed in pose.to_body(pose.velocity_m_s)]
+        ahead, right, _ = _in_sensor_axes(moved, mounted_deg)
+        # Moving right looks like a negative roll, and moving ahead like a positive pitch.
+        seen = frame.flow_rad or (turned[0] - right, turned[1] + ahead)
+        return mav.MAVLink_optical_flow_rad_message(
+            now_us, 0, frame.timespan_us, *seen, *(frame.gyro_rad or turned), 0, frame.quality, 0, frame.distance_m
+        )
+
+
+def _in_sensor_axes(body: Sequence[float], mounted_deg: float) -> Vector:
+    cos, sin = math.cos(math.radians(mounted_deg)), math.sin(math.radians(mounted_deg))
+    return cos * body[0] + sin * body[1], cos * body[1] - sin * body[0], body[2]

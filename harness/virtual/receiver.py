@@ -10,12 +10,21 @@ from harness.virtual.geometry import Place
 from harness.virtual.wire import SYSTEM
 
 UNKNOWN_SECTORS_ZERO = fault("unknown-sectors-zero", "Unknown sectors of a scan are published as 0, not UINT16_MAX")
+SCAN_MIRRORED = fault("scan-mirrored", "A scan's sectors are copied anticlockwise")
+SCAN_CLEAR_CLAMPED = fault("scan-clear-clamped", "A scan's clear sectors are clamped to max_distance")
+SCAN_TYPE_DROPPED = fault("scan-sensor-type-dropped", "A scan's sensor_type is not copied, so it is always a laser")
+SCAN_INCREMENT_WHOLE = fault("scan-increment-truncated", "A scan's increment is cut to whole degrees")
+SCAN_OFFSET_UNSIGNED = fault("scan-offset-unsigned", "A scan's angle_offset loses its sign")
+FLOW_X_FLIPPED = fault("flow-x-flipped", "Flow about the x axis has the left-hand sign")
+FLOW_ZERO_DISTANCE = fault("flow-zero-distance-dropped", "A flow distance of exactly 0 is taken as unavailable")
+FLOW_ID_CHANGES = fault("flow-id-changes", "The flow sensor's device_id has another bus number after each boot")
 
 UNKNOWN_CM = 0xFFFF
 _HIL_SENSOR = struct.Struct("<8x13fIB")
 _IMU_BITS, _MAG_BITS, _BARO_BITS = 0b111111, 0b111 << 6, 0b1101 << 9
 _FLOW_DEVICE, _RANGE_DEVICE = 0xB2, 0x94
 _MAVLINK_BUS = 6
+_BUS_NUMBER_SHIFT, _BUS_NUMBERS = 3, 32
 _IMU_FULL_SCALE = 1e3  # Beyond any accelerometer or gyro, in m/s^2 or rad/s; such a sample is dropped, as is NaN.
 
 
@@ -26,6 +35,7 @@ def _device_id(device_type: int, message: Message) -> int:
 class Receiver(Module):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
+        self._flow_bus = self._count_boot() % _BUS_NUMBERS if FLOW_ID_CHANGES in self.faults else 0
         self.wire.on(mav.MAVLINK_MSG_ID_OPTICAL_FLOW_RAD, self._flow)
         self.wire.on(mav.MAVLINK_MSG_ID_DISTANCE_SENSOR, self._range)
         self.wire.on(mav.MAVLINK_MSG_ID_OBSTACLE_DISTANCE, self._scan)
@@ -46,6 +56,11 @@ class Receiver(Module):
                 self.publish("sensor_baro", {"pressure_hpa": values[9]})
         return bool(imu == 0)
 
+    def _count_boot(self) -> int:
+        boots = int(self.board.hardware.load("boots").get("count", 0)) + 1
+        self.board.hardware.store("boots", {"count": boots})
+        return boots
+
     def _gnss(self, fix: Message) -> None:
         sample = {
             "place": Place(fix.lat / 1e7, fix.lon / 1e7, fix.alt / 1e3),
@@ -58,11 +73,15 @@ class Receiver(Module):
 
     def _flow(self, flow: Message) -> None:
         gyro = (flow.integrated_xgyro, flow.integrated_ygyro, flow.integrated_zgyro)
+        has_distance = 0 <= flow.distance < math.inf and (flow.distance > 0 or FLOW_ZERO_DISTANCE not in self.faults)
         sample = {
-            "device_id": _device_id(_FLOW_DEVICE, flow),
-            "pixel_flow": (flow.integrated_x, flow.integrated_y),
+            "device_id": _device_id(_FLOW_DEVICE, flow) | self._flow_bus << _BUS_NUMBER_SHIFT,
+            "pixel_flow": (
+                -flow.integrated_x if FLOW_X_FLIPPED in self.faults else flow.integrated_x,
+                flow.integrated_y,
+            ),
             "delta_angle": gyro if math.isfinite(sum(gyro)) else None,
-            "distance_m": flow.distance if 0 <= flow.distance < math.inf else None,
+            "distance_m": flow.distance if has_distance else None,
             "integration_timespan_us": flow.integration_time_us,
             "quality": flow.quality,
         }
@@ -93,6 +112,16 @@ class Receiver(Module):
         sample["increment"] = scan.increment_f if scan.increment_f > 0 else float(scan.increment)
         if UNKNOWN_SECTORS_ZERO in self.faults:
             sample["distances"] = [0 if distance == UNKNOWN_CM else distance for distance in scan.distances]
+        if SCAN_MIRRORED in self.faults:
+            sample["distances"] = [scan.distances[-index] for index in range(len(scan.distances))]
+        if SCAN_CLEAR_CLAMPED in self.faults:
+            sample["distances"] = [cm if cm == UNKNOWN_CM else min(cm, scan.max_distance) for cm in scan.distances]
+        if SCAN_TYPE_DROPPED in self.faults:
+            del sample["sensor_type"]
+        if SCAN_INCREMENT_WHOLE in self.faults:
+            sample["increment"] //= 1
+        if SCAN_OFFSET_UNSIGNED in self.faults:
+            sample["angle_offset"] = abs(scan.angle_offset)
         self.publish("obstacle_distance", sample)
 
     def _sticks(self, sticks: Message) -> None:

@@ -1,0 +1,182 @@
+"""The fused obstacle map, compared by geometry with what was sent."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.errors import FirmwareError
+from harness.link.dialect import mav
+from harness.rig.scan import SECTORS, UNKNOWN_CM
+from harness.run.capture import Capture
+from harness.run.flight import Flight
+from harness.run.measure import Measure
+from harness.trace.trace import Column, Trace
+
+FRAMES = {"global": mav.MAV_FRAME_GLOBAL, "local": mav.MAV_FRAME_LOCAL_NED, "body": mav.MAV_FRAME_BODY_FRD}
+INCREMENTS_DEG = (0.5, 0.7, 1, 2.5, 3.3, 4.9, 5, 5.1, 6, 7, 10, 11.25, 13, 22.5, 28, 30)
+OFFSETS_DEG = (-725, -360, -270, -182.5, -180, -36, -0.1, 2.5, 90, 179.9, 180, 181, 359.9, 360, 361, 1000)
+
+MAX_CM = 2000
+CLEAR_CM = MAX_CM + 1
+COLLISION_PREVENTION = {"CP_DIST": 0.5, "MPC_POS_MODE": 4}
+
+# Scans that were sent before a change are still on their way for this long, on a slow link.
+IN_TRANSIT_S = 0.1
+# Then come a scan's period and a cycle of the flight task.
+INTAKE_S = IN_TRANSIT_S + 0.1
+# A sector lasts 0.5 s after its last input.
+STALE_S = 0.5 + INTAKE_S
+# Three scans, since the logger may skip one.
+WATCH_S = 0.15
+# Angles of up to 1000° in float32.
+ROUNDING_DEG = 0.01
+# The map takes its heading from the attitude, which is filtered a little differently from the local position.
+HEADING_DEG = 0.5
+# A vehicle that has just turned overshoots by 4°. With much more, bearings would be too vague to prove anything.
+SWING_DEG = 10
+# A turn has all but ended at this rate, and with centred sticks it does so well within this time.
+STEADY_DEG_S, TURN_S = 3, 5
+# A rangefinder's reading is projected on the horizon, and a hovering vehicle tilts by up to 5°.
+TILT_SHARE = 0.004
+
+
+class Sighting(NamedTuple):
+    """What one sector of one sensor reported."""
+
+    bearing_deg: float
+    """Of its middle, clockwise from the vehicle's nose, or from north."""
+    width_deg: float
+    distance_cm: float
+    north_aligned: bool = False
+    slack_deg: float = ROUNDING_DEG
+    slack_cm: float = 0
+
+    def __str__(self) -> str:
+        return f"{self.distance_cm:g} cm at {self.bearing_deg % 360:.1f}°"
+
+
+class FusedMap:
+    """Sends obstacles to a vehicle that hovers in Position mode, and judges what its map makes of them."""
+
+    def __init__(self, flight: Flight, capture: Callable[[str], Capture], measure: Measure) -> None:
+        self._flight, self._measure = flight, measure
+        self._position = capture("vehicle_local_position")
+        self.topic = capture("obstacle_distance_fused")
+        self._judged: list[Sighting] = []
+        # The first scan comes before the mode, or collision prevention would give up for want of data.
+        flight.scan.on({}, max_cm=MAX_CM)
+        flight.position_mode()
+        self.topic.wait_for(within_s=2)
+
+    def steady_heading_deg(self) -> float:
+        """Wait for the end of any turn, and give the heading."""
+        for _ in range(round(TURN_S / WATCH_S)):
+            headings_deg = np.degrees(np.unwrap(self._position.record(for_s=WATCH_S)["heading"]))
+            if np.ptp(headings_deg) < STEADY_DEG_S * WATCH_S:
+                return float(headings_deg[-1])
+        raise FirmwareError(f"the vehicle still turned after {TURN_S:g} s in Position mode with centred sticks")
+
+    def scan(
+        self,
+        sectors_cm: Mapping[int, int],
+        frame: str = "body",
+        increment_deg: float = 5,
+        offset_deg: float = 0,
+        max_cm: int = MAX_CM,
+    ) -> list[Sighting]:
+        """Send a scan, and give what its sectors say."""
+        self._flight.scan.on(
+            sectors_cm, frame=FRAMES[frame], increment_deg=increment_deg, offset_deg=offset_deg, max_cm=max_cm
+        )
+        return [
+            Sighting(offset_deg + sector * increment_deg, increment_deg, distance_cm, north_aligned=frame != "body")
+            for sector, distance_cm in sectors_cm.items()
+        ]
+
+    def range(self, distance_m: float, bearing_deg: int, field_of_view_deg: float = 0) -> Sighting:
+        """Send a level rangefinder's reading. It reaches 12 m, and can face any multiple of 45°."""
+        self._flight.rangefinder.on(distance_m, orientation=bearing_deg // 45, field_of_view_deg=field_of_view_deg)
+        return Sighting(bearing_deg, field_of_view_deg, 100 * distance_m, slack_cm=1 + 100 * distance_m * TILT_SHARE)
+
+    def settled(self, for_s: float = WATCH_S) -> Trace:
+        """The maps from when the latest stimulus must show."""
+        self.topic.record(for_s=INTAKE_S)
+        return self.topic.record(for_s=for_s)
+
+    def compare(self, name: str, sent: Sequence[Sighting]) -> None:
+        """Every obstacle that was sent is at its bearing, and nothing is anywhere else.
+
+        Distances from earlier comparisons may linger, so a sweep that gives each step its own need not wait for them.
+        """
+        maps = self.settled()
+        if any(each.north_aligned for each in sent):
+            sent = self._from_the_nose(name, maps, sent)
+        lost = [str(each) for each in sent if each.distance_cm != CLEAR_CM and not _is_shown(maps, each)]
+        self._measure.that(f"every obstacle at its bearing ({name})", not lost, f"the map lacks {_some(lost)}")
+        self.measure_strays(name, maps, sent)
+
+    def measure_strays(self, name: str, maps: Trace, sent: Sequence[Sighting]) -> None:
+        """Each known sector repeats a body-frame sighting that touches it."""
+        explained = maps["distances"] == UNKNOWN_CM
+        for each in self._judged:
+            if all(each.distance_cm != new.distance_cm for new in sent):
+                explained |= _repeated(maps, each)
+        for each in sent:
+            explained |= _touched(maps, each) & _repeated(maps, each)
+        self._judged += sent
+        bearings_deg = _bearings_deg(maps)
+        found = zip(bearings_deg[~explained].tolist(), maps["distances"][~explained].tolist(), strict=True)
+        strays = [f"{distance_cm} cm at {bearing_deg:g}°" for bearing_deg, distance_cm in sorted(set(found))]
+        self._measure.that(f"nothing that was not sent ({name})", not strays, f"the map has {_some(strays)}")
+
+    def _from_the_nose(self, name: str, maps: Trace, sent: Sequence[Sighting]) -> list[Sighting]:
+        """Turn the sightings by any heading that the vehicle had while they can have entered these maps."""
+        position = self._position.history()
+        recent = position["timestamp"] >= int(maps["timestamp"][0]) - (INTAKE_S + IN_TRANSIT_S) * 1e6
+        headings_deg = np.degrees(np.unwrap(position["heading"][recent]))
+        swing_deg = float(np.ptp(headings_deg))
+        self._measure(f"swing of the heading ({name})", swing_deg, "°", high=SWING_DEG)
+        middle_deg, slack_deg = float(headings_deg.min()) + swing_deg / 2, HEADING_DEG + swing_deg / 2
+        return [
+            each._replace(bearing_deg=each.bearing_deg - middle_deg, north_aligned=False, slack_deg=slack_deg)
+            if each.north_aligned
+            else each
+            for each in sent
+        ]
+
+
+def _bearings_deg(maps: Trace) -> Column:
+    bearings_deg: Column = maps["angle_offset"][:, None] + maps["increment"][:, None] * np.arange(SECTORS)
+    return bearings_deg
+
+
+def _aside_deg(maps: Trace, sighting: Sighting) -> Column:
+    return np.abs((_bearings_deg(maps).astype(float) - sighting.bearing_deg + 180) % 360 - 180)
+
+
+def _touched(maps: Trace, sighting: Sighting) -> Column:
+    reach_deg = (sighting.width_deg + maps["increment"][:, None]) / 2 + sighting.slack_deg
+    return np.less_equal(_aside_deg(maps, sighting), reach_deg)
+
+
+def _covered(maps: Trace, sighting: Sighting) -> Column:
+    reach_deg = (sighting.width_deg - maps["increment"][:, None]) / 2 - sighting.slack_deg
+    return np.less_equal(_aside_deg(maps, sighting), reach_deg + 2 * ROUNDING_DEG)
+
+
+def _repeated(maps: Trace, sighting: Sighting) -> Column:
+    return np.less_equal(np.abs(maps["distances"].astype(float) - sighting.distance_cm), sighting.slack_cm)
+
+
+def _is_shown(maps: Trace, sighting: Sighting) -> bool:
+    """Each map has it in all the sectors that it covers whole, and in at least one of those that it touches.
+
+    The spec does not say who gets a sector that two sightings share, so no more than that can be asked.
+    """
+    repeated = _repeated(maps, sighting)
+    return bool(repeated[_covered(maps, sighting)].all() and (repeated & _touched(maps, sighting)).any(axis=1).all())
+
+
+def _some(items: Sequence[str]) -> str:
+    return ", ".join(items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
