@@ -12,6 +12,8 @@ _SIH = 2
 _SIMULATED = {Mode.CARRIED: (1, 1001), Mode.FLYING: (_SIH, 1100), Mode.AEROPLANE: (_SIH, 1101)}
 _SIMULATED_AIRFRAMES = range(1000, 2000)
 _GENERIC_QUADROTOR = 4001
+# From the first IMU sample to an estimator that runs, which takes some milliseconds.
+_ESTIMATOR_START_US = 2_000_000
 
 
 def boot_parameters(mode: Mode, original: Mapping[str, Value]) -> dict[str, Value]:
@@ -29,6 +31,18 @@ def running_mode(controller: Controller, params: Parameters) -> Mode | None:
         return Mode.CARRIED
     running = (_SIH, params.get("SYS_AUTOSTART"))
     return next((mode for mode, values in _SIMULATED.items() if values == running), None)
+
+
+def estimator_is_stuck(bench: Bench) -> bool:
+    """Whether `ekf2 stop` would never return, and take the shell with it.
+
+    In HIL mode the start of several estimators waits for ever for all their sensors, and HIL_SENSOR brings only one.
+    """
+    deadline_us = bench.link.now_us + _ESTIMATOR_START_US
+    while "module locked" in bench.shell.insist("ekf2 status"):
+        if bench.link.now_us > deadline_us:
+            return True
+    return False
 
 
 def missing_module(bench: Bench, mode: Mode) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from harness.bench.airframes import boot_parameters, missing_module, running_mode
+from harness.bench.airframes import boot_parameters, estimator_is_stuck, missing_module, running_mode
 from harness.bench.base import Bench
 from harness.bench.cable import Cable, LocalCable
 from harness.bench.config import BenchFile
@@ -30,6 +30,7 @@ from harness.rig.emulators.opening import open_emulator
 from harness.rig.feed import idle_sensors
 
 _CANNOT_REBOOT = "this controller is a simulator build that was started by hand, and cannot reboot"
+_STUCK = "PX4's estimator waits for more IMUs than HIL mode can feed; start PX4 with SENS_IMU_MODE = 1"
 # For the board's capacitors to drain. Nothing shows when they have, so this is the one wait that is a sleep.
 _OFF_S = 1.0
 
@@ -60,7 +61,7 @@ class BoardBench(Bench):
         self._held = ExitStack()
         self._holds = False
         self._found_in: Mode | None = None
-        self._airframe_changed = False
+        self._booted_into_hil = False
         self._impossible: dict[str, str] = {}
         self.link.guards.append(Interlock(self.link, file.safety.propellers_off))
 
@@ -76,7 +77,10 @@ class BoardBench(Bench):
         return self._equipment.transcript()
 
     def diagnose(self, trouble: BaseException | None) -> BaseException | None:
-        return self._crashes.diagnose(trouble) if self.changes.journal else trouble
+        if self.changes.journal:
+            return self._crashes.diagnose(trouble)
+        self._crashes.pass_over_console()
+        return trouble
 
     def power_cycle(self) -> None:
         with self._restarting():
@@ -106,7 +110,7 @@ class BoardBench(Bench):
     def restore(self) -> list[str] | None:
         """Undo what a killed run left on this board. Gives what was mended, or None if no run left anything."""
         self._hold()
-        return self._recover(self._controller.connect(self._first_look_s))
+        return self._recover(self._find())
 
     @property
     def _first_look_s(self) -> float:
@@ -126,6 +130,14 @@ class BoardBench(Bench):
         self._crashes.listen(self._file.console)
         self._equipment.start()
 
+    def _find(self) -> Identity:
+        try:
+            return self._controller.connect(self._first_look_s)
+        except BenchError:
+            if not self._file.board.address and waits_in_bootloader(self._controller):
+                raise BenchError("the board stays in its bootloader; flash it with `px4hil run --firmware`") from None
+            raise
+
     def _recover(self, identity: Identity) -> list[str] | None:
         key = self._custody.key(identity)
         self._locks.take(f"the board {key}")
@@ -140,7 +152,7 @@ class BoardBench(Bench):
         self._hold()
         if self._firmware:
             self._flash(self._firmware)
-        self._identity = controller.connect(self._first_look_s)
+        self._identity = self._find()
         self._recover(self._identity)
         self._found_in = running_mode(controller, self.params)
         if not controller.can_reboot:
@@ -151,7 +163,7 @@ class BoardBench(Bench):
 
     def _flash(self, firmware: Firmware) -> None:
         if not waits_in_bootloader(self._controller):
-            self._recover(self._controller.connect(self._first_look_s))
+            self._recover(self._find())
             if not self._controller.can_reboot:
                 raise InputError(f"--firmware: {_CANNOT_REBOOT} into a bootloader")
             self._controller.reboot_to_bootloader()
@@ -169,15 +181,20 @@ class BoardBench(Bench):
         if reason := self.lacks(mode):
             raise UnavailableError(reason)
         self.feed.imus = int(mode is Mode.CARRIED)
-        if self._controller.can_reboot and not (untouched and mode is self._found_in):
-            self._boot_into(mode, journal)
+        usable = mode is self._found_in and (untouched or not self._controller.can_reboot)
+        if usable and not (mode is Mode.CARRIED and estimator_is_stuck(self)):
+            return
+        if not self._controller.can_reboot:
+            self._impossible[mode] = _STUCK
+            raise UnavailableError(_STUCK)
+        self._boot_into(mode, journal)
 
     def _boot_into(self, mode: Mode, journal: Journal) -> None:
         # A HIL airframe's script switches off GNSS and CAN for good, which the board's own sensors need.
-        if mode is Mode.PHYSICAL and self._airframe_changed:
+        if mode is Mode.PHYSICAL and self._booted_into_hil:
             self._custody.put_parameters_back(journal.original)
         wanted = {} if mode is self._found_in else boot_parameters(mode, journal.original.parameters)
-        self._airframe_changed = bool(wanted)
+        self._booted_into_hil = mode is not Mode.PHYSICAL
         for name, value in {**wanted, **mode_parameters(mode)}.items():
             self.changes.set_parameter(name, value)
         self._controller.reboot()
@@ -225,6 +242,8 @@ class BoardBench(Bench):
     def _give_back(self, journal: Journal) -> None:
         try:
             self.stream.forget()
+            # PX4 writes calibration parameters for the sensors that it is fed.
+            self.feed.imus = 0
             self._regain(self._first_look_s)
             self._custody.give_back(journal)
         except BenchError as error:

@@ -38,8 +38,12 @@ class Crashes:
 
     def begin(self) -> None:
         """What has happened up to now is no test's doing."""
-        self._console_fault()
+        self.pass_over_console()
         self._logs = self._card_logs()
+
+    def pass_over_console(self) -> None:
+        """Keep what has come as evidence, and hold it against nobody."""
+        self._console_fault()
 
     def take_text(self) -> str:
         """The console and the fault logs, as far as they have been judged. The rest goes with the next test."""

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from harness.bench.airframes import estimator_is_stuck
 from harness.bench.base import Bench
 from harness.bench.controller import Controller
 from harness.bench.journal import Journal, Original
@@ -79,9 +80,11 @@ class Custody:
     def _while_running(self, original: Original) -> list[str]:
         shell = self._bench.shell
         shell.insist("logger stop")
-        shell.insist("ekf2 stop")
+        # The estimator reads some parameters only as it starts, and writes others while it runs.
+        if restart := original.parameters.get("EKF2_EN", 1) and not estimator_is_stuck(self._bench):
+            shell.insist("ekf2 stop")
         mended = self._mend(original)
-        if original.parameters.get("EKF2_EN", 1):
+        if restart:
             shell.insist("ekf2 start")
         if original.logger:
             shell.insist(original.logger)

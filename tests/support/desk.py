@@ -1,0 +1,100 @@
+"""A virtual board on a desk, and runs on it in this process, where a test can cause a mishap at a chosen moment."""
+
+import json
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from harness.bench.modes import Mode
+from harness.gate.record import CaseRecord
+from harness.link.link import Link
+from harness.link.ports import open_port
+from harness.run.runner import Runner
+from harness.run.settings import Settings
+from harness.virtual.param_defaults import DEFAULTS, FIRST_BOOT
+from support.virtual_process import VirtualProcess
+
+
+class Desk:
+    def __init__(self, folder, board):
+        self.folder, self.board = folder, board
+        self.file = folder / "bench.toml"
+        self.errors = []
+        self.describe()
+
+    def describe(self, *only, **replaced):
+        """The bench file has all that the virtual bench has, unless this says otherwise."""
+        self.board.bench_file(self.file, *only, **replaced)
+
+    @property
+    def journals(self):
+        return list(self.folder.glob("state/journal/*.json"))
+
+    def state(self):
+        """All that the board keeps."""
+        mission = self.board.folder / "mission.json"
+        saved = self.board.parameters() or DEFAULTS | FIRST_BOOT
+        return {
+            "parameters": {name: it if isinstance(it, int) else float(np.float32(it)) for name, it in saved.items()},
+            "card": {path: path.is_file() and path.read_bytes() for path in self.board.card.rglob("*")},
+            "mission": repr(json.loads(mission.read_text())["items"] if mission.exists() else []),
+        }
+
+    @contextmanager
+    def run(self, **settings):
+        """Gives `test(body, mode, needs, **parameters)`, which runs one test as the plugin does and gives its record."""
+        runner = Runner(Settings(bench=[self.file], **settings), self.folder / "run")
+        try:
+            yield lambda *arguments, **parameters: _test(runner, *arguments, **parameters)
+        finally:
+            self.errors = runner.close()
+
+    def evidence(self, record, ending):
+        (path,) = (path for path in record.evidence if path.endswith(ending))
+        return (self.folder / "run" / path).read_text()
+
+
+def _test(runner, body, mode=Mode.CARRIED, needs=(), **parameters):
+    record = CaseRecord(test="test_desk.py::test", requirement="DESK", title="", outcome="not run")
+    case = error = None
+    try:
+        case = runner.open_case(record, [mode, *needs])
+        runner.begin(case, mode, parameters, frozenset())
+        body(case)
+    except pytest.exit.Exception:
+        case.close()
+        raise
+    except Exception as raised:
+        error = raised
+    runner.conclude(record, case, error, [])
+    try:
+        if case:
+            runner.close_case(case)
+    except Exception as raised:
+        runner.after(record, raised)
+    return record
+
+
+def gets_a_height(case):
+    """A short test that passes."""
+    case.capture("vehicle_local_position").wait_for(z_valid=True, within_s=5)
+
+
+@contextmanager
+def connected(address):
+    """A bare link, with no interlock and no journal."""
+    link = Link()
+    link.attach(open_port(address))
+    try:
+        link.find_controller(10)
+        yield link
+    finally:
+        link.detach()
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    monkeypatch.setenv("PX4HIL_STATE_DIR", str(tmp_path / "state"))
+    with VirtualProcess(tmp_path / "board") as board:
+        yield Desk(tmp_path, board)
