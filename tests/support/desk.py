@@ -43,7 +43,7 @@ class Desk:
 
     @contextmanager
     def run(self, **settings):
-        """Gives `test(body, mode, needs, **parameters)`, which runs one test as the plugin does and gives its record."""
+        """Gives `test(body, mode, needs, **parameters)`, which runs a test as the plugin does, to its record."""
         runner = Runner(Settings(bench=[self.file], **settings), self.folder / "run")
         try:
             yield lambda *arguments, **parameters: _test(runner, *arguments, **parameters)
