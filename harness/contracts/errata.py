@@ -32,6 +32,18 @@ class Erratum(Enum):
         True,
         "At the first global fix the delta holds the new origin's altitude, negated, while the local value stays put.",
     )
+    FIRST_HEIGHT = (
+        "LPOS-STEP-Z",
+        True,
+        "With the barometer as height reference, the first delta_z holds its altitude, negated, while z stays put. "
+        "Until then z was not valid.",
+    )
+    POSITION_HELD = (
+        "LPOS-STEP-XY",
+        True,
+        "When an estimator without aiding begins to hold its position, the reset has delta 0 but also completes a "
+        "correction within eph's gate. The position is invalid before and after.",
+    )
     TERRAIN_FOLLOWS_HEIGHT = (
         "LPOS-STEP-DIST",
         True,

@@ -7,7 +7,17 @@ import numpy as np
 
 from harness.contracts.errata import Erratum
 from harness.contracts.local_position import lpos_rule
-from harness.contracts.motion import SHORTEST_STEP_S, Clearance, Estimate, Heading, Motion, Rows, Velocity, size
+from harness.contracts.motion import (
+    GATE_DEVIATIONS,
+    SHORTEST_STEP_S,
+    Clearance,
+    Estimate,
+    Heading,
+    Motion,
+    Rows,
+    Velocity,
+    size,
+)
 from harness.contracts.samples import Check, Mask, Samples, Selection, at, text
 from harness.trace.trace import Column
 
@@ -31,8 +41,6 @@ ESTIMATES: dict[str, tuple[type[Motion], Estimate]] = {
 MOST_ADVANCE = 127
 # A newly started estimator has reset each state at most this often by its first samples.
 RESETS_AT_START = 2
-# It is silent for longer than this while it fills its buffers.
-RESTART_SILENCE_S = 0.05
 
 
 def counter_counts(motion: Motion) -> Check:
@@ -147,6 +155,13 @@ def _step_errata(
     name, errata = motion.estimate.name, []
     if name in ("z", "dist_bottom"):
         errata.append((Erratum.FIRST_FIX, matches(delta + _first_origin_m(motion.trace, rows))))
+    if name == "z":
+        first = ~motion.aid(("z_valid", "z_global", "delta_z"), rows - 1).any(axis=1) & _valid(motion)[rows]
+        errata.append((Erratum.FIRST_HEIGHT, first & matches(np.zeros_like(delta))))
+    if name == "xy":
+        invalid = ~(_valid(motion)[rows] | _valid(motion)[rows - 1])
+        within_gate = size(motion.step(rows)) <= GATE_DEVIATIONS * motion.deviation(rows - 1)
+        errata.append((Erratum.POSITION_HELD, invalid & ~delta.any(axis=1) & within_gate))
     if name == "dist_bottom":
         others = tuple(estimate.counter for _, estimate in ESTIMATES.values() if estimate.name != name)
         moved = motion.aid(others, rows) != motion.aid(others, rows - 1)
@@ -181,7 +196,8 @@ def _restarts(motion: Motion) -> Rows:
         return rows
     fresh = (motion.aid(counters, rows) <= RESETS_AT_START).all(axis=1)
     unaided = ~motion.aid(("xy_valid", "xy_global"), rows).any(axis=1)
-    return rows[fresh & unaided & (motion.interval_s(rows) > RESTART_SILENCE_S)]
+    # It is silent for as long as the two commands take, which can be as little as a few of its steps.
+    return rows[fresh & unaided & ~motion.consecutive(rows)]
 
 
 def _origin_changed(trace: Samples, rows: Rows) -> Mask:

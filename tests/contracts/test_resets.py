@@ -127,11 +127,32 @@ def test_a_switch_of_estimator_passes():
     assert [note.rule for note in judgement.notes] == ["LPOS-STEP-DIST"]
 
 
+def test_the_first_barometer_height_is_a_note_only_while_z_was_never_valid():
+    aligning = changed(changed(clean(), {"z_global": False}, slice(None)), {"z_valid": False}, BEFORE)
+    first = changed(aligning, {"delta_z": -488, "z_reset_counter": 1}, ONWARDS)
+    judgement = judged(first)
+    assert broken(judgement) == set()
+    assert [note.message.endswith(Erratum.FIRST_HEIGHT.reason) for note in judgement.notes] == [True]
+    assert broken(judged(changed(first, {"z": 20}, ONWARDS))) == {"LPOS-STEP-Z"}
+    for earlier in ({"z_valid": True}, {"delta_z": 3}):
+        assert broken(judged(changed(first, earlier, BEFORE))) == {"LPOS-STEP-Z"}
+
+
+def test_holding_an_invalid_position_is_a_note_only_within_its_gate():
+    lost = changed(clean(), {"xy_valid": False, "eph": 2}, slice(None))
+    held = changed(lost, {"x": 1.3, "xy_reset_counter": 1}, ONWARDS)
+    judgement = judged(held)
+    assert broken(judgement) == set()
+    assert [note.message.endswith(Erratum.POSITION_HELD.reason) for note in judgement.notes] == [True]
+    for other in ({"x": 30}, {"xy_valid": True}, {"delta_xy": [-1.3, 0]}):
+        assert broken(judged(changed(held, other, ONWARDS))) == {"LPOS-STEP-XY"}
+
+
 def test_a_restarted_estimator_starts_afresh_only_after_a_silence():
     trace = changed(clean(), {**dict.fromkeys(COUNTERS, 7), "z": -5, "delta_z": 2}, BEFORE)
     trace = changed(trace, {"xy_valid": False, "xy_global": False}, ONWARDS)
     assert "LPOS-COUNTER-XY" in broken(judged(trace))
-    assert broken(judged(taken(trace, np.r_[:AT, AT + 10 : ROWS]))) == set()
+    assert broken(judged(taken(trace, np.r_[:AT, AT + 3 : ROWS]))) == set()
 
 
 @pytest.mark.parametrize("block_rows", [7, AT, AT + 1])
