@@ -16,14 +16,15 @@ class Place(NamedTuple):
     def offset(self, north_m: float = 0, east_m: float = 0, up_m: float = 0) -> "Place":
         return Place(
             self.lat_deg + math.degrees(north_m / EARTH_RADIUS_M),
-            self.lon_deg + math.degrees(east_m / self._parallel_radius_m()),
+            math.remainder(self.lon_deg + math.degrees(east_m / self._parallel_radius_m()), 360),
             self.alt_m + up_m,
         )
 
     def distance_m(self, lat_deg: float, lon_deg: float) -> float:
         """Along the ground, to a point nearby."""
         north_m = math.radians(lat_deg - self.lat_deg) * EARTH_RADIUS_M
-        return math.hypot(north_m, math.radians(lon_deg - self.lon_deg) * self._parallel_radius_m())
+        east_deg = math.remainder(lon_deg - self.lon_deg, 360)
+        return math.hypot(north_m, math.radians(east_deg) * self._parallel_radius_m())
 
     def _parallel_radius_m(self) -> float:
         return EARTH_RADIUS_M * math.cos(math.radians(self.lat_deg))

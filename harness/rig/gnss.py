@@ -4,11 +4,12 @@ import math
 
 from harness.link.dialect import Message, mav
 from harness.rig.body import Vector
-from harness.rig.geo import HOME
+from harness.rig.geo import HOME, Place
 from harness.rig.source import Scene, Source
 
 _RATE_HZ = 10
 _SATELLITES = 14
+_ACCURACY_M = 0.3
 _NOISE_M = 0.02
 _NOISE_M_S = 0.01
 _UNKNOWN_COURSE = 65535
@@ -25,15 +26,19 @@ class Gnss(Source):
         up_m: float = 0,
         *,
         velocity_error_m_s: Vector = (0, 0, 0),
-        accuracy_m: float = 0.3,
+        accuracy_m: float = _ACCURACY_M,
         fix_type: int = mav.GPS_FIX_TYPE_3D_FIX,
+        start: Place = HOME,
     ) -> None:
-        """Report the true place and velocity plus these errors. Calling it again makes the fix jump."""
+        """Report the true place and velocity plus these errors. Calling it again makes the fix jump.
+
+        `start` is where on Earth the path began. The magnetometer and the barometer stay as they are at HOME.
+        """
 
         def read(now_us: int) -> Message:
             pose, noise = self._scene.body.pose(now_us), self._scene.noise
             north, east, down = (value + _NOISE_M * noise() for value in pose.position_m)
-            place = HOME.offset(north + north_m, east + east_m, up_m - down)
+            place = start.offset(north + north_m, east + east_m, up_m - down)
             velocity_cm_s = [
                 round(100 * (true + error + _NOISE_M_S * noise()))
                 for true, error in zip(pose.velocity_m_s, velocity_error_m_s, strict=True)
@@ -57,4 +62,8 @@ class Gnss(Source):
             errors.append(f"velocity wrong by {velocity_error_m_s} m/s")
         if fix_type != mav.GPS_FIX_TYPE_3D_FIX:
             errors.append(f"fix type {fix_type}")
+        if accuracy_m != _ACCURACY_M:
+            errors.append(f"accurate to {accuracy_m:g} m")
+        if start != HOME:
+            errors.append(f"from {start.lat_deg:.6f}, {start.lon_deg:.6f} at {start.alt_m:g} m")
         self._start(read, _RATE_HZ, ", ".join(errors))

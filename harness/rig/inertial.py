@@ -19,8 +19,12 @@ _ACCELEROMETER_NOISE_M_S2 = 0.02
 _GYRO_NOISE_RAD_S = 0.001
 _MAGNETOMETER_NOISE_GAUSS = 0.001
 _BAROMETER_NOISE_HPA = 0.005
+# A further IMU is off by this much on each axis, as a real one is, so that the estimator instances differ.
+_FURTHER_IMU_OFFSET_M_S2 = 0.1
 # A hand shakes. Without that PX4 takes smooth motion for rest, and holds its velocity at zero.
 _HAND_SHAKE = 30
+# PX4 takes up to a second to notice that noise, but a rate above 3°/s at once. This sway turns it by just 0.2°.
+_SWAY_RAD_S, _SWAY_HZ = 0.15, 8
 
 
 class Barometer:
@@ -67,14 +71,17 @@ class Inertial:
         self._force_m_s2: Vector = (0, 0, 0)
 
     def payload(self, now_us: int, imu: int = 0) -> bytes:
-        """One HIL_SENSOR. That of a further IMU has noise of its own, and nothing else in it."""
+        """One HIL_SENSOR. That of a further IMU has noise and an offset of its own, and nothing else in it."""
         pose, noise = self._scene.body.pose(now_us), self._scene.noise
         if pose is not self._pose:
             north, east, down = pose.acceleration_m_s2
             self._pose, self._force_m_s2 = pose, pose.to_body((north, east, down - GRAVITY_M_S2))
         gyro_noise = _GYRO_NOISE_RAD_S * (_HAND_SHAKE if pose.moving else 1)
-        force = [value + _ACCELEROMETER_NOISE_M_S2 * noise() for value in self._force_m_s2]
+        offset = imu * _FURTHER_IMU_OFFSET_M_S2
+        force = [value + offset + _ACCELEROMETER_NOISE_M_S2 * noise() for value in self._force_m_s2]
         rates = [value + gyro_noise * noise() for value in pose.rates_rad_s]
+        if any(pose.velocity_m_s):
+            rates[2] += _SWAY_RAD_S * math.sin(math.tau * _SWAY_HZ * now_us / 1e6)
         updated, field, pressure_hpa = _IMU_BITS, [0.0, 0.0, 0.0], 0.0
         self._steps += imu == 0
         if imu == 0 and self._steps % _SLOW_EVERY == 0:
