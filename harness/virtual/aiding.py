@@ -4,6 +4,8 @@ from harness.virtual.clock import NEVER_US, Clock
 
 STEP_US = 8_000
 STEP_S = STEP_US / 1e6
+VELOCITY_GAIN_PER_S = 1.0
+"""How much of a position error is blamed on a velocity that nothing measures, so that it cannot drift away."""
 _CORRECTION_S = 0.3
 """A correction is spread over about this long, so that only a reset makes the estimate step."""
 _SILENT_S = 1.0

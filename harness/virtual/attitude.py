@@ -5,15 +5,23 @@ import math
 from harness.virtual.aiding import STEP_S, Smoothed, Source
 from harness.virtual.board import Board
 from harness.virtual.bus import Sample
-from harness.virtual.geometry import GRAVITY_M_S2, Vector, to_earth, wrap_pi
+from harness.virtual.faults import fault
+from harness.virtual.geometry import GRAVITY_M_S2, ZERO, Vector, to_earth, turn, wrap_pi
 from harness.virtual.resets import Resets
 from harness.virtual.state import is_landed
 from harness.virtual.world import DECLINATION_RAD
+
+HEADING_POSITIVE = fault("heading-zero-to-two-pi", "heading runs from 0 to 2π")
+UNAIDED_UNWRAPPED = fault("unaided-heading-unwrapped", "unaided_heading counts on past ±π")
+HEADING_DELTA_UNWRAPPED = fault("heading-delta-unwrapped", "A heading reset across ±π is announced the long way round")
+HEADING_NEVER_GOOD = fault("heading-never-good", "heading_good_for_control is never set")
+BODY_ACCELERATION = fault("acceleration-in-body-frame", "ax and ay are forward and right, not north and east")
 
 _ALIGNMENT_STEPS = round(1.2 / STEP_S)  # Measured: z_valid rises after 1.2 s.
 _LEVELLING_S = 100.0  # Slow, so that the accelerations of a carried path are not taken for tilt.
 _HEADING_GATE_RAD = 0.4
 _HEADING_REJECTED_S = 3.0
+_MAGNETOMETER_UNUSED = 5  # A value of EKF2_MAG_TYPE.
 
 
 class Attitude:
@@ -23,7 +31,8 @@ class Attitude:
         self._roll = self._pitch = self._unaided_heading = 0.0
         self._heading = Smoothed()
         self._magnetometer = Source(board.clock)
-        self._declination_rad = wrap_pi(math.radians(board.params["EKF2_MAG_DECL"]))
+        self._learnt_declination = False
+        self._acceleration = ZERO
 
     @property
     def aligned(self) -> bool:
@@ -32,6 +41,10 @@ class Attitude:
     @property
     def euler(self) -> Vector:
         return self._roll, self._pitch, self._heading.value
+
+    @property
+    def _declination_rad(self) -> float:
+        return DECLINATION_RAD if self._learnt_declination else math.radians(self._board.params["EKF2_MAG_DECL"])
 
     def step(self, accel: Vector, gyro: Vector) -> Vector:
         """Returns the acceleration in NED."""
@@ -46,16 +59,19 @@ class Attitude:
         self._roll += gain * wrap_pi(math.atan2(-accel[1], -accel[2]) - self._roll)
         self._pitch += gain * (math.atan2(accel[0], math.hypot(accel[1], accel[2])) - self._pitch)
         north, east, down = to_earth(accel, self.euler)
-        return north, east, down + GRAVITY_M_S2
+        self._acceleration = (north, east, down + GRAVITY_M_S2)
+        return self._acceleration
 
     def take_magnetometer(self, sample: Sample) -> None:
         forward, right, _ = to_earth(sample["field"], (self._roll, self._pitch, 0))
         error = wrap_pi(math.atan2(-right, forward) + self._declination_rad - self._heading.value)
         source = self._magnetometer
-        if source.active and abs(error) < _HEADING_GATE_RAD:
+        if self._board.params["EKF2_MAG_TYPE"] == _MAGNETOMETER_UNUSED:
+            source.stop()
+        elif source.active and abs(error) < _HEADING_GATE_RAD:
             self._heading.correct(self._heading.value + error)
             source.fuse()
-        elif source.unfused_s > _HEADING_REJECTED_S:
+        elif not source.active or source.unfused_s > _HEADING_REJECTED_S:
             self._turn(error)
             source.fuse()
 
@@ -64,17 +80,28 @@ class Attitude:
         if int(self._board.params["EKF2_DECL_TYPE"]) & 1:
             if self._magnetometer.active:
                 self._turn(wrap_pi(DECLINATION_RAD - self._declination_rad))
-            self._declination_rad = DECLINATION_RAD
+            self._learnt_declination = True
 
     def _turn(self, angle_rad: float) -> None:
-        self._resets.record("heading", self._heading.reset(self._heading.value + angle_rad))
+        before_rad = wrap_pi(self._heading.value)
+        self._heading.reset(before_rad + angle_rad)
+        if HEADING_DELTA_UNWRAPPED in self._board.hardware.faults:
+            angle_rad = wrap_pi(self._heading.value) - before_rad
+        self._resets.record("heading", angle_rad)
 
     def fields(self) -> Sample:
+        faults, heading_rad, (ax, ay, az) = self._board.hardware.faults, self._heading.value, self._acceleration
+        if BODY_ACCELERATION in faults:
+            ax, ay = turn(ax, ay, -heading_rad)
+        # With a magnetometer, PX4 trusts its heading only once it has been aligned in the air.
+        good = self._magnetometer.active and not is_landed(self._board.bus)
         return {
-            "heading": wrap_pi(self._heading.value),
-            "unaided_heading": wrap_pi(self._unaided_heading),
+            "ax": ax,
+            "ay": ay,
+            "az": az,
+            "heading": heading_rad % math.tau if HEADING_POSITIVE in faults else wrap_pi(heading_rad),
+            "unaided_heading": self._unaided_heading if UNAIDED_UNWRAPPED in faults else wrap_pi(self._unaided_heading),
             "heading_var": 0.03,
             "tilt_var": 0.0005 if self.aligned else 0.02,
-            # With a magnetometer, PX4 trusts its heading only once it has been aligned in the air.
-            "heading_good_for_control": self._magnetometer.active and not is_landed(self._board.bus),
+            "heading_good_for_control": good and HEADING_NEVER_GOOD not in faults,
         }

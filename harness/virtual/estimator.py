@@ -15,6 +15,13 @@ from harness.virtual.state import is_landed
 from harness.virtual.vertical import Height, Terrain, Vertical
 
 UNUSED_LIMIT_ZERO = fault("unused-limit-zero", "A limit that is not in use is published as 0, not INFINITY")
+LIMITS_STICK = fault("range-limits-stick", "The rangefinder's limits stay after it is lost")
+LIMITS_BESIDE_GNSS = fault("flow-limits-beside-gnss", "Flow limits the vehicle even while GNSS is fused")
+FLOW_FLOOR_IGNORED = fault("flow-floor-ignored", "hagl_min leaves out the flow sensor's least height")
+LIMITS_NEED_RANGE = fault("flow-limits-zero-without-range", "Flow with no rangefinder gives a speed and a ceiling of 0")
+ANY_FIX_TAKEN = fault("two-d-fix-accepted", "A two-dimensional fix counts as good")
+ORIGIN_AT_FIX = fault("origin-at-first-fix", "ref_alt is the altitude of the first fix, not of the estimator's start")
+GLOBAL_EARLY = fault("global-without-fix", "z_global is set before there is an origin")
 
 LIMITS = ("vxy_max", "vz_max", "hagl_min", "hagl_max", "hagl_max_z", "hagl_max_xy")
 """Those of both layouts; each layout publishes the ones that it has."""
@@ -56,14 +63,12 @@ class Estimator(Module):
         self._terrain.step(self._vertical.vz)
         return {
             "timestamp_sample": imu["timestamp"],
-            "ax": ax,
-            "ay": ay,
-            "az": az,
             **origin_fields(self._origin, self._origin_us),
+            **({"z_global": True} if GLOBAL_EARLY in self.faults else {}),
             **self.attitude.fields(),
             **self._horizontal.fields(),
             **self._vertical.fields(),
-            **self._terrain.fields(),
+            **self._terrain.fields(with_flow=self._horizontal.flow.active),
             **self._resets.fields,
             **self._limits(),
         }
@@ -76,7 +81,7 @@ class Estimator(Module):
         params, horizontal = self.params, self._horizontal
         control = int(params["EKF2_GPS_CTRL"])
         good = (
-            fix["fix_type"] >= params["EKF2_REQ_FIX"]
+            fix["fix_type"] >= (mav.GPS_FIX_TYPE_2D_FIX if ANY_FIX_TAKEN in self.faults else params["EKF2_REQ_FIX"])
             and fix["eph"] <= params["EKF2_REQ_EPH"]
             and fix["satellites_used"] >= params["EKF2_REQ_NSATS"]
         )
@@ -88,9 +93,10 @@ class Estimator(Module):
         first = not self._origin_us
         if first:
             self._set_origin(fix["place"])
-        north, east, _ = self._origin.offset_to(fix["place"])
-        if control & _GNSS_POSITION:
-            horizontal.take_gnss((north, east), fix["velocity"][:2], first)
+        position = self._origin.offset_to(fix["place"])[:2] if control & _GNSS_POSITION else None
+        velocity = fix["velocity"][:2] if control & _GNSS_VELOCITY else None
+        if position or velocity:
+            horizontal.take_gnss(position, velocity, first)
         if control & _GNSS_HEIGHT:
             self._vertical.take_height(Height.GNSS, fix["place"].alt)
         if control & _GNSS_VELOCITY:
@@ -99,14 +105,17 @@ class Estimator(Module):
     def _set_origin(self, here: Place) -> None:
         """The origin is put where it leaves the local position as it was."""
         x, y = self._horizontal.position
-        self._origin, self._origin_us = here.moved(-x, -y, -self._vertical.z), self.clock.now_us
+        z = 0.0 if ORIGIN_AT_FIX in self.faults else self._vertical.z
+        self._origin, self._origin_us = here.moved(-x, -y, -z), self.clock.now_us
         self.attitude.learn_declination()
 
     def _range(self, sample: Sample) -> None:
         if self.params["EKF2_RNG_CTRL"] and is_ground_range(sample) and sample["signal_quality"] != 0:
             self._rangefinder = sample
-            self._terrain.take_range(sample["current_distance"])
-            self._vertical.take_height(Height.RANGE, sample["current_distance"])
+            roll, pitch, _ = self.attitude.euler
+            cos_tilt = math.cos(roll) * math.cos(pitch)
+            self._terrain.take_range(sample["current_distance"], cos_tilt)
+            self._vertical.take_height(Height.RANGE, sample["current_distance"] * cos_tilt)
 
     def _flow(self, sample: Sample) -> None:
         least = self.params["EKF2_OF_QMIN_GND" if is_landed(self.bus) else "EKF2_OF_QMIN"]
@@ -116,14 +125,16 @@ class Estimator(Module):
             self._horizontal.take_flow(sample, height_m, self.attitude.euler[2])
 
     def _limits(self) -> Sample:
-        limits = dict.fromkeys(LIMITS, 0.0 if UNUSED_LIMIT_ZERO in self.faults else math.inf)
+        faults, horizontal = self.faults, self._horizontal
+        limits = dict.fromkeys(LIMITS, 0.0 if UNUSED_LIMIT_ZERO in faults else math.inf)
         low_m = self._rangefinder.get("min_distance", 0.0)
-        high_m = _RANGE_MARGIN * self._rangefinder.get("max_distance", math.inf)
-        if self._vertical.relies_on_range:
+        high_m = _RANGE_MARGIN * self._rangefinder.get("max_distance", 0.0 if LIMITS_NEED_RANGE in faults else math.inf)
+        if self._vertical.relies_on_range or (LIMITS_STICK in faults and self._rangefinder):
             limits.update(hagl_min=low_m, hagl_max=high_m, hagl_max_z=high_m)
-        if self._horizontal.flow.active and not self._horizontal.gnss.active:
+        if horizontal.flow.active and (LIMITS_BESIDE_GNSS in faults or not horizontal.gnss.active):
             flow = self._flow_sensor
-            low_m, high_m = max(low_m, flow["min_ground_distance"]), min(high_m, flow["max_ground_distance"])
+            low_m = low_m if FLOW_FLOOR_IGNORED in faults else max(low_m, flow["min_ground_distance"])
+            high_m = min(high_m, flow["max_ground_distance"])
             height_m = min(max(self._terrain.distance_m, low_m), high_m)
             limits.update(
                 vxy_max=flow["max_flow_rate"] / 2 * height_m,  # The other half of the rate is left for turning.

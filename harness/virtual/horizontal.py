@@ -2,7 +2,7 @@
 
 import math
 
-from harness.virtual.aiding import Smoothed, Source, deviation
+from harness.virtual.aiding import VELOCITY_GAIN_PER_S, Smoothed, Source, deviation
 from harness.virtual.board import Board
 from harness.virtual.bus import Sample
 from harness.virtual.faults import fault
@@ -10,12 +10,18 @@ from harness.virtual.geometry import turn
 from harness.virtual.resets import Resets
 
 XY_VALID_STICKS = fault("xy-valid-sticks", "xy_valid stays set after the last horizontal aiding is lost")
+TIMEOUT_FIXED = fault("noaid-timeout-fixed", "The position stays valid for 5 s, whatever EKF2_NOAID_TOUT says")
+FLOW_NOT_AIDING = fault("flow-is-no-aiding", "Flow is fused, but does not make the position valid")
+DEAD_RECKONING_LATE = fault("dead-reckoning-late", "dead_reckoning is set only once the position is invalid")
+EPH_FROZEN = fault("eph-frozen", "eph keeps its aided value while there is no aiding")
+RESET_AFTER_OUTAGE = fault("reset-after-any-outage", "The first fix after a short outage resets the position")
 
 Pair = tuple[float, float]
 
 # These times are measured on PX4.
 _DEAD_RECKONING_S = 1.1
 _VALID_GRACE_S = 0.1
+_REJECTED_S = 6.8
 _GIVE_UP_S = 7.1
 _FLOW_START_S = 0.5
 
@@ -58,18 +64,26 @@ class Horizontal:
             self._reset_position(self.position)
             self._reset_velocity((0.0, 0.0))
 
-    def take_gnss(self, position: Pair, velocity: Pair, first: bool) -> None:
-        """A fix that disagrees is ignored until GNSS has been given up, and then taken with a reset."""
-        position_fits = math.dist(position, self.position) < _POSITION_GATE_M
-        velocity_fits = math.dist(velocity, self.velocity) < _VELOCITY_GATE_M_S
-        if self.gnss.active and not (position_fits and velocity_fits):
+    def take_gnss(self, position: Pair | None, velocity: Pair | None, first: bool) -> None:
+        """None for a part that is not to be used. A fix that disagrees is ignored for long, then taken with a reset."""
+        position_fits = not position or math.dist(position, self.position) < _POSITION_GATE_M
+        velocity_fits = not velocity or math.dist(velocity, self.velocity) < _VELOCITY_GATE_M_S
+        if self.gnss.active and self.gnss.unfused_s < _REJECTED_S and not (position_fits and velocity_fits):
             return
-        if first or not (self._aided and position_fits):
+        if RESET_AFTER_OUTAGE in self._faults and self.gnss.unfused_s > _DEAD_RECKONING_S:
+            position_fits = False
+        if position and (first or not (self._aided and position_fits)):
             self._reset_position(position)
-        if not (self._aided and velocity_fits):
+        if velocity and not (self._aided and velocity_fits):
             self._reset_velocity(velocity)
-        for axis, measured in zip(self._position + self._velocity, position + velocity, strict=True):
-            axis.correct(measured)
+        for axis in (0, 1):
+            if velocity:
+                self._velocity[axis].correct(velocity[axis])
+            elif position:
+                error_m = position[axis] - self.position[axis]
+                self._velocity[axis].correct(self.velocity[axis] + error_m * VELOCITY_GAIN_PER_S)
+            if position:
+                self._position[axis].correct(position[axis])
         self.gnss.fuse()
 
     def take_flow(self, flow: Sample, height_m: float, heading_rad: float) -> None:
@@ -93,8 +107,9 @@ class Horizontal:
         self._resets.record("vxy", *map(Smoothed.reset, self._velocity, to))
 
     def fields(self) -> Sample:
-        unaided_s = min(self.gnss.unfused_s, self.flow.unfused_s)
-        valid = self._aided and unaided_s < self._params["EKF2_NOAID_TOUT"] / 1e6 + _VALID_GRACE_S
+        unaided_s = min(self.gnss.unfused_s, math.inf if FLOW_NOT_AIDING in self._faults else self.flow.unfused_s)
+        timeout_s = 5 if TIMEOUT_FIXED in self._faults else self._params["EKF2_NOAID_TOUT"] / 1e6
+        valid = self._aided and unaided_s < timeout_s + _VALID_GRACE_S
         self._was_valid |= valid
         (x, y), (vx, vy) = self.position, self.velocity
         return {
@@ -104,7 +119,7 @@ class Horizontal:
             "vy": vy,
             "xy_valid": self._was_valid if XY_VALID_STICKS in self._faults else valid,
             "v_xy_valid": valid,
-            "dead_reckoning": unaided_s > _DEAD_RECKONING_S,
-            "eph": deviation(0.25, 0.25, unaided_s),
+            "dead_reckoning": not valid if DEAD_RECKONING_LATE in self._faults else unaided_s > _DEAD_RECKONING_S,
+            "eph": deviation(0.25, 0 if EPH_FROZEN in self._faults else 0.25, unaided_s),
             "evh": deviation(0.08, 0.12, unaided_s),
         }

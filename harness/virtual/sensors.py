@@ -6,6 +6,7 @@ from harness.virtual.geometry import GRAVITY_M_S2, Vector, to_body, turn
 from harness.virtual.world import DECLINATION_RAD, World
 
 IMU_PERIOD_US = 8_000
+_SECOND_IMU_OFFSET_M_S2 = 0.1  # So that the estimator instances differ.
 _FIELD_GAUSS: Vector = (*turn(0.215, 0, DECLINATION_RAD), 0.43)
 
 
@@ -29,7 +30,8 @@ class Sensors(Module):
         north, east, down = self._world.acceleration_m_s2
         force = to_body((north, east, down - GRAVITY_M_S2), self._world.attitude_rad)
         for instance in range(self._imus):
-            sample = {"accel": self._noisy(force, 0.02), "gyro": self._noisy(self._world.body_rates_rad_s, 0.001)}
+            x, y, z = (part + instance * _SECOND_IMU_OFFSET_M_S2 for part in self._noisy(force, 0.02))
+            sample = {"accel": (x, y, z), "gyro": self._noisy(self._world.body_rates_rad_s, 0.001)}
             self.publish("vehicle_imu", sample, instance)
 
     def _magnetometer_and_barometer(self) -> None:

@@ -2,20 +2,30 @@
 
 from enum import IntEnum
 
-from harness.virtual.aiding import Smoothed, Source, deviation
+from harness.virtual.aiding import VELOCITY_GAIN_PER_S, Smoothed, Source, deviation
 from harness.virtual.board import Board
 from harness.virtual.bus import Sample
+from harness.virtual.faults import fault
 from harness.virtual.resets import Resets
+
+Z_VALID_EARLY = fault("z-valid-without-source", "z_valid is set from the start, before any height has been measured")
+VZ_VALID_STICKS = fault("vz-valid-sticks", "v_z_valid stays set after the last source of height is lost")
+Z_DERIV_UP = fault("z-deriv-upwards", "z_deriv is the rate of climb")
+EPV_VARIANCE = fault("epv-is-variance", "epv is a variance, not a standard deviation")
+DIST_SLANT = fault("dist-bottom-is-slant", "dist_bottom is the rangefinder's reading, whatever the tilt")
+DIST_VALID_STICKS = fault("dist-valid-sticks", "dist_bottom_valid stays set after the rangefinder is lost")
+DIST_FALLS_BACK = fault("dist-falls-back-silently", "Without range, dist_bottom jumps to EKF2_MIN_RNG with no reset")
+RANGE_BIT_STICKS = fault("range-bit-sticks", "The rangefinder's sensor bit stays set after it is lost")
+FLOW_BIT_WRONG = fault("flow-sets-range-bit", "Flow sets the rangefinder's sensor bit, not its own")
 
 _GATE_M = 4.0
 _VELOCITY_GATE_M_S = 3.0
 _RANGE_GATE_M = 1.0
-_VELOCITY_GAIN_PER_S = 1.0  # How much of a height error is blamed on the velocity, so that it cannot drift away.
 _FRESH_S = 1.0
 _RESET_S = 5.0
 _INVALID_S = 6.0  # Measured: 5 to 7 s.
 _RANGE_START_S = 2.0  # Measured.
-_RANGE_BIT = 1
+_RANGE_BIT, _FLOW_BIT = 1, 2
 
 
 class Height(IntEnum):
@@ -28,7 +38,7 @@ class Height(IntEnum):
 
 class Vertical:
     def __init__(self, board: Board, resets: Resets) -> None:
-        self._params, self._resets = board.params, resets
+        self._params, self._faults, self._resets = board.params, board.hardware.faults, resets
         self._z, self._vz = Smoothed(), Smoothed()
         self._z_rate = 0.0
         self._sources = {height: Source(board.clock) for height in Height}
@@ -72,7 +82,7 @@ class Vertical:
         elif abs(z - self.z) < _GATE_M:
             self._z.correct(z)
             if self._gnss_velocity.unfused_s > _FRESH_S:
-                self._vz.correct(self.vz + (z - self.z) * _VELOCITY_GAIN_PER_S)
+                self._vz.correct(self.vz + (z - self.z) * VELOCITY_GAIN_PER_S)
         elif self._unaided_s > _RESET_S or min(source.unfused_s, steady_s) > _RESET_S:
             self._reset_height(z)
         else:
@@ -97,21 +107,22 @@ class Vertical:
             source.fuse()
 
     def fields(self) -> Sample:
-        unaided_s = self._unaided_s
+        faults, unaided_s, had_source = self._faults, self._unaided_s, bool(self._datums_m)
+        valid = unaided_s < _INVALID_S
         return {
             "z": self.z,
             "vz": self.vz,
-            "z_deriv": self._z_rate,
-            "z_valid": unaided_s < _INVALID_S,
-            "v_z_valid": unaided_s < _INVALID_S,
-            "epv": deviation(0.2, 0.16, unaided_s),
+            "z_deriv": -self._z_rate if Z_DERIV_UP in faults else self._z_rate,
+            "z_valid": valid or (Z_VALID_EARLY in faults and not had_source),
+            "v_z_valid": had_source if VZ_VALID_STICKS in faults else valid,
+            "epv": deviation(0.2, 0.16, unaided_s) ** (2 if EPV_VARIANCE in faults else 1),
             "evv": deviation(0.06, 0.05, unaided_s),
         }
 
 
 class Terrain:
     def __init__(self, board: Board, resets: Resets) -> None:
-        self._resets = resets
+        self._params, self._faults, self._resets = board.params, board.hardware.faults, resets
         self._distance = Smoothed(board.params["EKF2_MIN_RNG"])
         self.range = Source(board.clock)
 
@@ -121,10 +132,13 @@ class Terrain:
 
     def step(self, vz: float) -> None:
         self._distance.advance(-vz)
+        if DIST_FALLS_BACK in self._faults and self.range.active and self.range.unfused_s > _FRESH_S:
+            self._distance.reset(self._params["EKF2_MIN_RNG"])
 
-    def take_range(self, distance_m: float) -> None:
+    def take_range(self, slant_m: float, cos_tilt: float) -> None:
         if self.range.hear() < _RANGE_START_S:
             return
+        distance_m = slant_m if DIST_SLANT in self._faults else slant_m * cos_tilt
         if self.range.unfused_s > _FRESH_S:
             before_m = self.distance_m
             self._distance.reset(distance_m)
@@ -134,11 +148,15 @@ class Terrain:
             self._distance.correct(distance_m)
             self.range.fuse()
 
-    def fields(self) -> Sample:
-        unaided_s = self.range.unfused_s
+    def fields(self, with_flow: bool) -> Sample:
+        faults, unaided_s = self._faults, self.range.unfused_s
+        if unaided_s < _FRESH_S or (RANGE_BIT_STICKS in faults and self.range.active):
+            sensors = _RANGE_BIT
+        else:
+            sensors = with_flow * (_RANGE_BIT if FLOW_BIT_WRONG in faults else _FLOW_BIT)
         return {
             "dist_bottom": self.distance_m,
-            "dist_bottom_valid": unaided_s < _INVALID_S,
+            "dist_bottom_valid": self.range.active if DIST_VALID_STICKS in faults else unaided_s < _INVALID_S,
             "dist_bottom_var": deviation(0.04, 0.05, unaided_s) ** 2,
-            "dist_bottom_sensor_bitfield": _RANGE_BIT if unaided_s < _FRESH_S else 0,
+            "dist_bottom_sensor_bitfield": sensors,
         }
