@@ -51,3 +51,9 @@ def announced(trace: Trace, kind: str, larger_than: float) -> Column:
         steps = (steps + math.pi) % math.tau - math.pi
     size = np.fmax(np.linalg.norm(deltas, axis=1), np.linalg.norm(steps, axis=1))
     return np.concatenate([[False], (counter[1:] != counter[:-1]) & (size >= larger_than)])
+
+
+def counts(trace: Trace, since_us: int = 0) -> dict[str, int]:
+    """How many resets of each kind were announced after the first sample that is at least so recent."""
+    recent = trace["timestamp"] >= since_us
+    return {kind: int((np.diff(trace[f"{kind}_reset_counter"][recent].astype(int)) % 256).sum()) for kind in RESETS}
