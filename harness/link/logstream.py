@@ -1,6 +1,7 @@
 """ULog streaming: the controller's log, decoded as it arrives and written to evidence files."""
 
 import struct
+from collections import deque
 from typing import BinaryIO
 
 from harness.errors import BenchError
@@ -17,6 +18,8 @@ _PACKET_BYTES = _PACKET.size + 249
 _ACK = struct.Struct("<HBB")
 # The header is some 60 kB, sent one acknowledged packet at a time; it is the pause between two that is timed.
 _HEADER_PAUSE_S = 3.0
+# Over a second at full rate.
+_REPEATED_PACKETS = 256
 
 
 class CannotStreamError(RefusedError):
@@ -29,6 +32,7 @@ class LogStream:
         self._decoder = Decoder()
         self._reassembler: Reassembler | None = None
         self._file: BinaryIO | None = None
+        self._recent: deque[bytes] = deque(maxlen=_REPEATED_PACKETS)
         self._broken = ""
         self._awaits_header = False
         self.packets = 0
@@ -70,8 +74,15 @@ class LogStream:
         with self._link.lock:
             preamble = self._decoder.restart()
             self._file = file
+            self._recent.clear()
             if file:
                 file.write(preamble)
+
+    def continue_in(self, file: BinaryIO) -> None:
+        """Go on in another file. It repeats the last samples, so that every two neighbours are in one file."""
+        with self._link.lock:
+            self._file = file
+            file.write(self._decoder.preamble() + b"".join(self._recent))
 
     def fields(self, topic: str) -> tuple[str, ...] | None:
         with self._link.lock:
@@ -125,3 +136,4 @@ class LogStream:
         self._decoder.feed(data)
         if self._file:
             self._file.write(data)
+            self._recent.append(data)

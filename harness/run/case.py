@@ -22,6 +22,9 @@ from harness.run.settings import Settings
 from harness.run.timeline import Timeline
 from harness.spec import load_specs
 
+# Some four minutes at full rate. Judging and plotting take a whole file, so this bounds a long test's memory.
+MAX_LOG_BYTES = 8 * 2**20
+
 
 class Case:
     def __init__(self, bench: Bench, record: CaseRecord, evidence: Evidence, settings: Settings) -> None:
@@ -38,6 +41,7 @@ class Case:
         self._started = (time.monotonic(), bench.link.waited_us)
         record.started = datetime.now(UTC)
         bench.link.tlog = self.evidence.tlog
+        self.timeline.on_turn = self._keep_log_small
 
     def begin(self, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str]) -> None:
         bench = self.bench
@@ -152,7 +156,7 @@ class Case:
     def own_finding(self, message: str, measurement: str = "") -> Observed:
         """A failure of the test's own making, placed at the sample that it last looked at."""
         topic, instance, field, time_us = self.timeline.last_read
-        specs = load_specs().for_topic(topic)
+        specs, log = load_specs().for_topic(topic), "".join(self.evidence.logs[-1:])
         finding = Finding(
             rule=self.record.requirement,
             topic=topic,
@@ -164,7 +168,7 @@ class Case:
             spec=", ".join(filter(None, [specs[0].source, field])) if specs else "",
             statement=self.record.title,
         )
-        return self.timeline.observe(finding, "measurement" if measurement else "assertion", self.timeline.log)
+        return self.timeline.observe(finding, "measurement" if measurement else "assertion", log)
 
     @contextmanager
     def _restarting(self, need: str, afterwards: str) -> Iterator[None]:
@@ -187,6 +191,13 @@ class Case:
         self._log = self.evidence.create_log()
         self.bench.stream.record_to(self._log)
         self.timeline.begin(self.evidence.logs[-1])
+
+    def _keep_log_small(self) -> None:
+        if (full := self._log) and full.tell() > MAX_LOG_BYTES:
+            self._log = self.evidence.create_log()
+            self.bench.stream.continue_in(self._log)
+            self.timeline.continued[self.evidence.logs[-1]] = self.timeline.log
+            full.close()
 
     def _close_log(self) -> None:
         log, self._log = self._log, None

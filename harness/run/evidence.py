@@ -36,7 +36,7 @@ class Evidence:
         return file
 
     def create_log(self) -> BinaryIO:
-        """The next ULog of the test. It has one for each boot of the controller."""
+        """The next ULog of the test. It has one for each boot of the controller, and more if it is long."""
         return self.create(f".part{len(self.logs) + 1}.ulg" if self.logs else ".ulg")
 
     @property

@@ -21,7 +21,10 @@ class Timeline:
     def __init__(self, bench: Bench, record: CaseRecord) -> None:
         self._bench, self._record = bench, record
         self.log = ""
-        """The ULog that is being written."""
+        """The ULog that was begun with the current stream. A long one goes on in further files."""
+        self.continued: dict[str, str] = {}
+        """For each of those further files, the one that it continues."""
+        self.on_turn: Callable[[], None] = lambda: None
         self.horizon_us = 0
         """The time of the latest stimulus or end of a wait. What is older cannot be the answer to the next wait."""
         self.stimulus_us = 0
@@ -67,7 +70,9 @@ class Timeline:
 
         def done() -> list[T | None] | None:
             stream.refresh()
-            logged_us = stream.now_us
+            self.on_turn()
+            # A sample that is stamped too late must not make a wait end early.
+            logged_us = min(stream.now_us, link.now_us)
             if (result := found()) is not None or logged_us > until_us + _LOGGER_CYCLE_US:
                 return [result]
             if link.now_us - max(logged_us, started_us) > _STALL_S * 1e6:
@@ -84,9 +89,10 @@ class Timeline:
 
     def observe(self, finding: Finding, source: Literal["rule", "measurement", "assertion"], log: str) -> Observed:
         """The finding with the stimulus that came last before it."""
+        begun = self.continued.get(log, log)
         before = [
             f"{step.text} at {step.start_us / 1e6:.3f} s"
             for step in self._record.steps
-            if step.kind == "stimulus" and step.log == log and step.start_us <= finding.timestamp
+            if step.kind == "stimulus" and step.log == begun and step.start_us <= finding.timestamp
         ]
         return Observed(finding=finding, source=source, stimulus=before[-1] if before else "none yet", log=log)

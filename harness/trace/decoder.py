@@ -121,9 +121,12 @@ class Decoder:
             for (kind, _), record in self._changes.items():
                 if kind == records.PARAMETER:
                     self._catalog.set_parameter(record[HEADER_BYTES:])
-            header = self._header[:8] + UINT64.pack(self.now_us) if self.now_us else self._header
-            parts = [*self._changes.values(), *self._subscriptions.values(), self._pending]
-            return b"".join([header, self._definitions, *parts])
+            return self.preamble() + self._pending
+
+    def preamble(self) -> bytes:
+        """The start of a ULog file that any whole records of this stream can continue."""
+        header = self._header[:8] + UINT64.pack(self.now_us) if self.now_us else self._header
+        return b"".join([header, self._definitions, *self._changes.values(), *self._subscriptions.values()])
 
     def _describe(self, topic: str, instance: int) -> Subscription | None:
         try:

@@ -79,7 +79,7 @@ def test_no_process_or_port_is_left_however_it_ends(tmp_path, victim, number):
         wait_until((tmp_path / "started").exists, "the endless test")
         started = children(run.pid)
         (px4,) = (pid for pid, command in started.items() if "bin/px4 " in command)
-        sockets = {os.readlink(path)[8:-1] for path in Path(f"/proc/{px4}/fd").iterdir()}
+        sockets = {path.readlink().name[8:-1] for path in Path(f"/proc/{px4}/fd").iterdir()}
         assert not [line for line in Path("/proc/net/udp").read_text().splitlines() if line.split()[9] in sockets]
         os.kill(px4 if victim == "px4" else run.pid, number)
         output = run.communicate(timeout=15)[0]

@@ -1,5 +1,6 @@
 """Every way in which a test can end, in one run on the virtual bench."""
 
+import itertools
 import xml.etree.ElementTree as ET
 
 import pytest
@@ -158,3 +159,25 @@ def test_the_run_folder_is_as_designed(run):
         "evidence",
     }
     assert len(list(ET.parse(folder / "junit.xml").iter("testcase"))) == len(cases)
+
+
+def test_a_long_test_is_saved_in_parts_that_overlap(tmp_path):
+    source = """
+        import harness.run.case
+        harness.run.case.MAX_LOG_BYTES = 200_000
+
+        @requirement("A-LONG", "Breaks a rule late")
+        def test_long(sensors, capture, vehicle):
+            sensors.gnss.on()
+            vehicle.wait(15)
+            sensors.scan.on({0: 100}, frame=7)
+            vehicle.wait(10)
+            assert len(capture("vehicle_local_position").history()) > 2900
+    """
+    (case,) = run_plan(tmp_path, write_plan(tmp_path, source))[1].cases
+    logs = [name for name in case.evidence if name.endswith(".ulg")]
+    stamps = [ULog(str(tmp_path / "run" / log)).get_dataset("vehicle_local_position").data["timestamp"] for log in logs]
+    assert len(logs) > 3
+    assert all(earlier[-1] in later for earlier, later in itertools.pairwise(stamps))
+    assert {(seen.finding.rule, seen.stimulus[:7]) for seen in case.violations} == {("OBST-FRAME", "scan on")}
+    assert not case.unproven
