@@ -1,0 +1,66 @@
+"""`px4hil check` on large logs."""
+
+import os
+import struct
+import sys
+
+import numpy as np
+
+from benchmarks.measuring import PX4HIL, Figure, cost, in_turns
+from harness.contracts.judge import judged_topics
+
+SIZE_MB = 250
+_HEADER_BYTES = 16
+# The seams of a repeated log break rules, which is no matter here.
+_JUDGED = (0, 1)
+
+
+def grow(source, path, size_mb):
+    """Write the source's samples again and again, each time later, until the file has this size."""
+    data, at = source.read_bytes(), _HEADER_BYTES
+    head, samples, stamps_at = bytearray(data[:at]), bytearray(), []
+    while at + 3 <= len(data) and (end := at + 3 + struct.unpack_from("<H", data, at)[0]) <= len(data):
+        if data[at + 2] == ord("D"):
+            stamps_at.append(len(samples) + 5)
+        (samples if data[at + 2] in b"DLS" else head).extend(data[at:end])
+        at = end
+    block, places = np.frombuffer(samples, np.uint8), np.add.outer(stamps_at, np.arange(8))
+    stamps = block[places].view("<u8")
+    span_us = stamps.max() - np.percentile(stamps, 1).astype("<u8")
+    with path.open("wb") as file:
+        file.write(head)
+        while file.tell() < size_mb * 1e6:
+            block[places] = stamps.view(np.uint8)
+            file.write(block)
+            stamps += span_us
+    return path
+
+
+def _check(path, **popen):
+    return lambda: cost([*PX4HIL, "check", path], _JUDGED, **popen)
+
+
+def against_pyulog(scratch, log):
+    path = grow(log, scratch / "large.ulg", SIZE_MB)
+    load = f"import pyulog, sys; pyulog.ULog(sys.argv[1], {sorted(judged_topics())})"
+    ours, peer = in_turns(5, _check(path), lambda: cost([sys.executable, "-c", load, path]))
+    detail = f"{SIZE_MB} MB: check {ours.wall_s:.2f} s, pyulog {peer.wall_s:.2f} s"
+    yield Figure("times as fast as pyulog's loading", peer.wall_s / ours.wall_s, detail, at_least=3)
+
+
+def ten_times_the_size(scratch, log):
+    small, large = in_turns(3, *(_check(grow(log, scratch / f"{mb}.ulg", mb)) for mb in (SIZE_MB, 10 * SIZE_MB)))
+    detail = f"{small.wall_s:.2f} s, then {large.wall_s:.2f} s"
+    yield Figure("time for ten times the size", large.wall_s / small.wall_s, detail, at_most=11)
+    detail = f"{small.peak_mb:.0f} MB, then {large.peak_mb:.0f} MB"
+    yield Figure("peak memory over the large file's size", large.peak_mb / (10 * SIZE_MB), detail, at_most=0.25)
+
+
+def folder_on_every_core(scratch, log):
+    cores = os.sched_getaffinity(0)
+    for number in range(8 * len(cores)):
+        grow(log, scratch / f"{number}.ulg", 100)
+    alone = _check(scratch, preexec_fn=lambda: os.sched_setaffinity(0, {min(cores)}))
+    one, every = in_turns(3, alone, _check(scratch))
+    detail = f"{8 * len(cores)} logs of 100 MB: one process {one.wall_s:.2f} s, {len(cores)} cores {every.wall_s:.2f} s"
+    yield Figure("speed-up over one process", one.wall_s / every.wall_s, detail, at_least=0.75 * len(cores))
