@@ -75,6 +75,8 @@ class Case:
             self._topics |= {topic}
             with self.new_log(), self.spending("settle_s"):
                 self.bench.stream_topics(self._topics)
+                # A new logger begins with the last sample of each topic, which may be an earlier test's.
+                self._drain()
         if self.bench.stream.fields(topic) is None:
             raise UnavailableError(f"this build has no topic {topic}")
         return Capture(self.bench.stream, self.timeline, topic, instance)
