@@ -45,6 +45,21 @@ class BoardSettings(SerialSettings):
         return address.lower()
 
 
+class LoopbackSettings(Table):
+    """A UART of the board with a jumper from TX to RX."""
+
+    device: str
+    baud: Baud = 115200
+
+    @field_validator("device")
+    @classmethod
+    def _one_word(cls, device: str) -> str:
+        # It is typed into the board's shell.
+        if not re.fullmatch(r"/dev/\w+", device, re.ASCII):
+            raise ValueError(f"{device!r} is not the board's name for a UART, like /dev/ttyS2")
+        return device
+
+
 class Safety(Limits):
     propellers_off: StrictBool = False
 
@@ -67,6 +82,8 @@ class BenchFile(Table):
     name: Line = "bench"
     board: BoardSettings
     console: SerialSettings | None = None
+    second_link: BoardSettings | None = None
+    loopback: LoopbackSettings | None = None
     instruments: InstrumentsSettings = InstrumentsSettings()
     emulators: EmulatorsSettings = EmulatorsSettings()
     safety: Safety = Safety()
@@ -87,9 +104,10 @@ class BenchFile(Table):
             if settings:
                 self.safety.of(kind)
         emulators = {f"emulators.{kind}": settings for kind, settings in self.emulators if settings}
-        cables = {"board": self.board, "console": self.console, **emulators}
+        cables = {"board": self.board, "console": self.console, "second_link": self.second_link, **emulators}
         _refuse_shared("port", ((name, cable.port) for name, cable in cables.items() if cable))
-        _refuse_shared("device", ((name, emulator.device) for name, emulator in emulators.items()))
+        uarts = {**emulators, "loopback": self.loopback}
+        _refuse_shared("device", ((name, uart.device) for name, uart in uarts.items() if uart))
         limit_a = self.safety.max_current_a
         if self.expected and limit_a is not None and self.expected.max_current_a >= limit_a:
             raise ValueError(

@@ -26,6 +26,7 @@ def run(
     seed: Annotated[int, Option(metavar="N", help="The seed of the sensors' noise.")] = 0,
     repeat: Annotated[int, Option(metavar="N", help="Run each test N times, as a soak.")] = 1,
     only: Annotated[list[str] | None, Option(metavar="TEST", help="Run only this test or requirement.")] = None,
+    count: Annotated[list[str] | None, Option(metavar="NAME=N", help="Change one of the plan's counts.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. [default: new, under reports/]")] = None,
     no_report: Annotated[bool, Option("--no-report", help="Skip the plots and the HTML report.")] = False,
 ) -> None:
@@ -33,5 +34,7 @@ def run(
     from harness.cli.run_plan import run_plan
     from harness.run.settings import Settings
 
-    settings = Settings(plan, bench or [], sitl, fault or [], layout, firmware, baseline, msg, seed, repeat, only or [])
+    settings = Settings(
+        plan, bench or [], sitl, fault or [], layout, firmware, baseline, msg, seed, repeat, only or [], count or []
+    )
     raise typer.Exit(run_plan(settings, out, not no_report, pytest_args or []))

@@ -1,26 +1,59 @@
 """A plan: the requirements that a run must prove, and the test modules that prove them."""
 
+import difflib
+import re
+from collections.abc import Iterable, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from harness.errors import InputError
 from harness.tomlfile import Table, load_toml, suggestion
+
+MAX_COUNT = 1_000_000
+# `reboot` is this like `reboots`, while `power_cuts` and `power_cycles` are two things.
+_LIKE_A_SLIP = 0.85
 
 
 class PlanFile(Table):
     format: Literal[1] = 1
     description: str = ""
-    tests: list[str] = Field(min_length=1)
+    include: list[str] = Field(default_factory=list)
+    """Plans whose tests, requirements, rules and counts this one has too: shipped names, or files relative to it."""
+    tests: list[str] = Field(default_factory=list)
     """Test modules or folders, relative to the plan."""
-    requirements: list[str] = Field(min_length=1)
+    requirements: list[str] = Field(default_factory=list)
     rules: list[str] = Field(default_factory=list)
     """Rules that the run must exercise."""
+    counts: dict[str, Annotated[int, Field(ge=1, le=MAX_COUNT, strict=True)]] = Field(default_factory=dict)
+    """How often, or how much, tests do what they do."""
+
+    @field_validator("counts")
+    @classmethod
+    def _plain_names(cls, counts: dict[str, int]) -> dict[str, int]:
+        names = [_folded(name) for name in counts]
+        for name in names:
+            if not re.fullmatch(r"[a-z]\w*", name, re.ASCII):
+                raise ValueError(f"{name!r} is not a name of letters, digits and underscores")
+            if names.count(name) > 1:
+                raise ValueError(f"{name} is given twice")
+        return dict(zip(names, counts.values(), strict=True))
+
+    @model_validator(mode="after")
+    def _proves_something(self) -> Self:
+        if not self.tests and not self.include:
+            raise ValueError("tests: name at least one module or folder, or include a plan")
+        # Only the tests of a plan's requirements run, so tests without any would be left out unseen.
+        if self.tests and not self.requirements:
+            raise ValueError("requirements: name those that the plan's tests prove")
+        return self
 
 
 class Plan(PlanFile):
+    """With all that it includes merged in."""
+
     name: str
     path: Path
 
@@ -31,15 +64,64 @@ class Plan(PlanFile):
 
 def load_plan(name_or_file: str, relative_to: Path = Path()) -> Plan:
     """A plan that ships with px4hil, by its name, or a plan file."""
-    shipped = {path.stem: path for path in shipped_plans_folder().glob("*.toml")}
-    path = shipped.get(name_or_file.lower(), relative_to / name_or_file)
-    if not path.is_file():
-        raise InputError(
-            f"unknown plan {name_or_file!r}: it is neither a file nor one of {', '.join(sorted(shipped))}"
-            + suggestion(name_or_file, shipped)
-        )
-    return Plan(**load_toml(path, PlanFile).model_dump(), name=path.stem, path=path.resolve())
+    return _load(_find(name_or_file, relative_to), ())
+
+
+def counts_of(plan: Plan | None, options: Iterable[str] = ()) -> dict[str, int]:
+    """The counts of a run: `NAME=N` options override the plan's, and those the health plan's."""
+    counts = load_plan("health").counts | (plan.counts if plan else {})
+    for option in options:
+        given, _, number = option.partition("=")
+        if (name := _folded(given)) not in counts:
+            hint = suggestion(name, counts) or f"; there are {', '.join(sorted(counts))}"
+            raise InputError(f"--count {option}: no count is named {given!r}{hint}")
+        if not re.fullmatch(r"\d{1,7}", number.strip(), re.ASCII) or not 1 <= int(number) <= MAX_COUNT:
+            raise InputError(f"--count {option}: give {name}=N, with a whole number from 1 to {MAX_COUNT}")
+        counts[name] = int(number)
+    return counts
 
 
 def shipped_plans_folder() -> Path:
     return Path(str(resources.files("harness.testplans")))
+
+
+def _find(name_or_file: str, relative_to: Path, place: str = "") -> Path:
+    shipped = {path.stem: path for path in shipped_plans_folder().glob("*.toml")}
+    path = shipped.get(name_or_file.lower(), relative_to / name_or_file)
+    if not path.is_file():
+        raise InputError(
+            f"{place}unknown plan {name_or_file!r}: it is neither a file nor one of {', '.join(sorted(shipped))}"
+            + suggestion(name_or_file, shipped)
+        )
+    return path
+
+
+def _load(path: Path, includers: Sequence[Path]) -> Plan:
+    real = path.resolve()
+    if real in includers:
+        circle = " includes ".join(each.name for each in (*includers[includers.index(real) :], real))
+        raise InputError(f"{includers[-1]}: include: a plan cannot include itself, but {circle}")
+    own = Plan(**load_toml(path, PlanFile).model_dump(), name=path.stem, path=real)
+    if not own.include:
+        return own
+    parts = [_load(_find(name, real.parent, f"{path}: include: "), (*includers, real)) for name in own.include]
+    inherited = {name: count for part in parts for name, count in part.counts.items()}
+    for name in own.counts.keys() - inherited.keys():
+        if close := difflib.get_close_matches(name, inherited, n=1, cutoff=_LIKE_A_SLIP):
+            raise InputError(f"{path}: counts.{name}: no included plan has this count; did you mean {close[0]}?")
+    parts.append(own)
+    merged = {
+        "tests": _once_each(str(test.resolve()) for part in parts for test in part.test_paths),
+        "requirements": _once_each(requirement for part in parts for requirement in part.requirements),
+        "rules": _once_each(rule for part in parts for rule in part.rules),
+        "counts": inherited | own.counts,
+    }
+    return own.model_copy(update=merged)
+
+
+def _once_each(names: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(names))
+
+
+def _folded(name: str) -> str:
+    return name.strip().lower().replace("-", "_")

@@ -7,7 +7,7 @@ from pathlib import Path
 from harness.bench.config import load_bench_file
 from harness.bench.sitl_folder import check_build
 from harness.errors import InputError
-from harness.gate.plan import Plan, load_plan
+from harness.gate.plan import Plan, counts_of, load_plan
 from harness.gate.store import load_run
 from harness.link.firmware_file import read_firmware
 from harness.spec import load_specs
@@ -29,6 +29,7 @@ class Settings:
     seed: int = 0
     repeat: int = 1
     only: list[str] = field(default_factory=list)
+    count: list[str] = field(default_factory=list)
 
     @property
     def plan_name(self) -> str:
@@ -53,6 +54,8 @@ class Settings:
             for path in plan.test_paths:
                 if not path.exists():
                     raise InputError(f"{plan.path}: tests: {path} does not exist")
+        if self.count:
+            counts_of(plan, self.count)
         if self.fault:
             find_faults(self.fault)
         for path in self.bench:

@@ -4,6 +4,7 @@ from typing import Any
 
 from harness.virtual.hardware import Hardware
 from harness.virtual.instruments.server import VirtualInstruments
+from harness.virtual.loopback import JUMPERED
 from harness.virtual.ports import Port, PtyPort, open_port
 
 _UARTS = {"tfmini": "/dev/ttyS2", "ublox": "/dev/ttyS3", "sf45": "/dev/ttyS4"}
@@ -30,6 +31,7 @@ class Cables:
 
         self.usb = connect("ttyACM0", "board")
         self.console = connect("ttyUSB0", "console")
+        self.second_link = connect("ttyUSB9", "telemetry")
         self.uarts = {
             device: connect(f"ttyUSB{number}", name) for number, (name, device) in enumerate(_UARTS.items(), start=1)
         }
@@ -41,6 +43,8 @@ class Cables:
         bench = {
             "board": {"port" if isinstance(usb, PtyPort) else "address": usb.name},
             "console": {"port": self.console.url},
+            "second_link": {"port": self.second_link.url},
+            "loopback": {"device": JUMPERED},
             "instruments": {name: {"resource": server.resource} for name, server in self.instruments.servers.items()},
             "emulators": {name: {"port": self.uarts[device].url, "device": device} for name, device in _UARTS.items()},
             "safety": _SAFETY,
@@ -49,6 +53,6 @@ class Cables:
         return {"port": usb.name, "device": str(usb.device) if isinstance(usb, PtyPort) else None, "bench": bench}
 
     def close(self) -> None:
-        for port in (self.usb, self.console, *self.uarts.values()):
+        for port in (self.usb, self.console, self.second_link, *self.uarts.values()):
             port.close()
         self.instruments.close()

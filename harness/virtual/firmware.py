@@ -5,10 +5,13 @@ import struct
 from harness.link.dialect import mav
 from harness.link.frames import Frame, Framer
 from harness.virtual.board import Board, Mode
+from harness.virtual.boot_faults import BootFaults
 from harness.virtual.clock import TICK_US
 from harness.virtual.collision import CollisionMap
 from harness.virtual.commander import Commander
+from harness.virtual.diagnostics import Diagnostics
 from harness.virtual.ekf2 import Ekf2
+from harness.virtual.faults import fault
 from harness.virtual.flight import FlightModel
 from harness.virtual.flow import OpticalFlow
 from harness.virtual.ftp import Ftp
@@ -16,15 +19,19 @@ from harness.virtual.hardware import Hardware
 from harness.virtual.land_detector import LandDetector
 from harness.virtual.listener import Listener
 from harness.virtual.logger import Logger
+from harness.virtual.loopback import Loopback
 from harness.virtual.missions import Missions
 from harness.virtual.navigator import Navigator
 from harness.virtual.params import Params
 from harness.virtual.receiver import Receiver
+from harness.virtual.second_link import SecondLink
 from harness.virtual.sensors import SensorCombined, Sensors
 from harness.virtual.shell import Shell
 from harness.virtual.telemetry import Telemetry
 from harness.virtual.version import Version
 from harness.virtual.wire import Command, whole
+
+VOTER_STALLS = fault("voter-stalls", "With two IMUs the voter picks neither, and sensor_combined is not published")
 
 _TIMESYNC = struct.Struct("<qq")
 _MAX_CATCH_UP_S = 1.0
@@ -45,10 +52,14 @@ class Firmware:
         if board.mode is not Mode.CARRIED:
             Sensors(board, world)
         LandDetector(board, world)
-        for module in (SensorCombined, OpticalFlow, Ekf2, Commander, Navigator, Missions, CollisionMap):
+        if not (VOTER_STALLS in hardware.faults and board.mode is Mode.PHYSICAL):
+            SensorCombined(board)
+        for module in (OpticalFlow, Ekf2, Commander, Navigator, Missions, CollisionMap):
             module(board)
-        for service in (Params, Shell, Listener, Ftp, Logger):
+        for service in (Params, Listener, Ftp, Logger, Loopback, BootFaults):
             service(board)
+        Diagnostics(board, Shell(board))
+        self.second_link = SecondLink(board)
         Telemetry(board, version)
         board.wire.on_frame(mav.MAVLINK_MSG_ID_HIL_SENSOR, self._hil_sensor)
         board.wire.on_frame(mav.MAVLINK_MSG_ID_TIMESYNC, self._tell_time)
@@ -66,9 +77,10 @@ class Firmware:
         for frame in self._framer.feed(received):
             if not board.reboot_requested:
                 board.wire.dispatch(frame)
+                self.second_link.forward(frame)
         for poll in board.pollers:
             poll(wall_s)
-        return board.wire.take_output()
+        return board.wire.take_output() + self.second_link.run(wall_s)
 
     def _hil_sensor(self, frame: Frame) -> None:
         if self._receiver.hil_sensor(frame.payload) and self._lockstep:

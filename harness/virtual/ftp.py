@@ -11,13 +11,17 @@ from typing import NamedTuple
 
 from harness.link.dialect import Message, mav
 from harness.virtual.board import Board, Module
+from harness.virtual.faults import fault
 from harness.virtual.wire import sender_of
+
+CORRUPTS_WRITES = fault("card-corrupts-writes", "A write across the end of a 32 kB cluster loses its tail")
 
 _MOUNT = "/fs/microsd"
 _HEADER = struct.Struct("<HBBBBBxI")
 _DATA_BYTES = 239
 _BURST_BYTES = 35_000  # PX4 ends a burst here, and the client must ask for the rest.
 _CARD_FILE_BYTES = 2**28  # A write beyond this finds the card full, and not the host's disk.
+_CLUSTER_BYTES = 32768
 _BURST, _ACK, _NAK = 15, 128, 129
 
 
@@ -177,7 +181,9 @@ class Ftp(Module):
             raise _RefusedError(Refusal.ERRNO, errno.ENOSPC)
         with path.open("r+b") as file:
             file.seek(request.offset)
-            return struct.pack("<I", file.write(request.data))
+            kept = _CLUSTER_BYTES - request.offset % _CLUSTER_BYTES if CORRUPTS_WRITES in self.faults else None
+            file.write(request.data[:kept])
+        return struct.pack("<I", len(request.data))
 
     def _remove_folder(self, request: _Request) -> None:
         path = self._path(request)

@@ -94,6 +94,7 @@ class Host:
             self._running = VirtualBootloader(hardware.flash, BOARD_ID)
             return
         self._running = Firmware(hardware, time.monotonic())
+        self._running.second_link.port = self.cables.second_link
         board = self._running.board
         Mounted(board)
         add_serial_drivers(board, self.cables.uarts)

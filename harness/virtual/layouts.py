@@ -20,7 +20,7 @@ _SUPPORTING = {
     "uint8 satellites_used",
     "VehicleAttitude": "float32[4] q",
     "VehicleLandDetected": "bool landed",
-    "VehicleStatus": "uint8 arming_state; uint8 nav_state; uint8 hil_state; bool pre_flight_checks_pass",
+    "VehicleStatus": "uint8 arming_state; uint8 nav_state; uint8 hil_state; bool failsafe; bool pre_flight_checks_pass",
 }
 _CODES = {"bool": "?", "float": "f", "double": "d"} | {
     f"{sign}int{bits}_t": code.upper() if sign else code

@@ -1,4 +1,4 @@
-"""The logger: which topics it follows, how often, and their stream over MAVLink. It writes no files."""
+"""The logger: which topics it follows, how often, and their stream over MAVLink. `logger on` begins a file."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,6 +9,7 @@ from harness.virtual import ulog
 from harness.virtual.board import Board, Module
 from harness.virtual.bus import Sample, Subscriber
 from harness.virtual.layouts import topic_layouts
+from harness.virtual.log_file import LogFile
 from harness.virtual.ulog_stream import UlogStream
 from harness.virtual.wire import Command, whole
 
@@ -46,6 +47,7 @@ class Logger(Module):
         self._subscriptions: list[tuple[_Subscription, Subscriber]] = []
         self._running = False
         self._stream: UlogStream | None = None
+        self._file: LogFile | None = None
         self._in_header = False
         self._next_id = 0
         self.wire.on_command(mav.MAV_CMD_LOGGING_START, self._start_stream)
@@ -65,9 +67,14 @@ class Logger(Module):
             case ["stop"], True:
                 self._stop()
                 return ""
+            case ["on"], True:
+                if self._file is None and self.board.hardware.has_card:
+                    self._file = LogFile(self.board, [(each.topic, each.instance) for each, _ in self._subscriptions])
+                return ""
             case ["status"], True:
                 state = "Mavlink Logging Running (Full log)" if self._stream else "Not logging"
                 lines = ["Running in mode: all", f"Number of subscriptions: {len(self._subscriptions)}", state]
+                lines += [f"Log file: /fs/microsd/{self._file.name}"] if self._file else []
                 return "".join(f"INFO  [logger] {line}\n" for line in lines)
             case ["stop" | "status"], False:
                 return "INFO  [logger] not running\n"
@@ -106,7 +113,9 @@ class Logger(Module):
         for subscription, subscriber in self._subscriptions:
             self.bus.unsubscribe(subscription.topic, subscriber, subscription.instance)
         self._subscriptions.clear()
-        self._running, self._stream = False, None
+        if self._file:
+            self._file.close()
+        self._running, self._stream, self._file = False, None, None
 
     def _start_stream(self, command: Command) -> int | None:
         if not self._running:

@@ -8,7 +8,11 @@ from harness.link.dialect import Message, mav
 from harness.virtual.board import Board, Module
 from harness.virtual.bus import Sample
 from harness.virtual.clock import SECOND_US
+from harness.virtual.faults import fault
 from harness.virtual.wire import degrees_of, sender_of
+
+INDEX_WRAPS = fault("mission-index-wraps", "Mission items are read from storage by an index of eight bits")
+CACHE_STALE = fault("mission-cache-stale", "The navigator's cache gives it the second mission item for the third too")
 
 POSITION_COMMANDS = {
     mav.MAV_CMD_NAV_WAYPOINT,
@@ -143,7 +147,8 @@ class Missions(Module):
         if request.mission_type != mav.MAV_MISSION_TYPE_MISSION or request.seq >= len(self._items):
             self._acknowledge(request, mav.MAV_MISSION_ERROR)
             return
-        fields = self._items[request.seq]._asdict() | {"current": request.seq == self._current}
+        index = request.seq % 256 if INDEX_WRAPS in self.faults else request.seq
+        fields = self._items[index]._asdict() | {"current": request.seq == self._current}
         self.wire.send(mav.MAVLink_mission_item_int_message(*sender_of(request), request.seq, **fields))
 
     def _clear(self, request: Message) -> None:
@@ -160,6 +165,8 @@ class Missions(Module):
     def _replace(self, items: list[Item], current: int) -> None:
         self._items, self._current = items, current
         self.board.hardware.store("mission", {"items": items})
+        if CACHE_STALE in self.faults and len(items) > 2:
+            items = [*items[:2], items[1], *items[3:]]
         self.publish("mission", {"items": items, "current_seq": current})
         self._send_current()
 

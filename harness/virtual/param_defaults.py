@@ -88,6 +88,7 @@ _INERT: dict[str, float] = {
     "RTL_TYPE": 0,
     "SDLOG_BACKEND": 3,
     "SDLOG_MODE": 0,
+    "SDLOG_UTC_OFFSET": 0,
     "SENS_MAG_MODE": 1,
     "SF45_ORIENT_CFG": 24,
     "SF45_YAW_CFG": 0,

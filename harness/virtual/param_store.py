@@ -1,7 +1,10 @@
 """The parameters' values, saved as they change."""
 
+from harness.virtual.faults import fault
 from harness.virtual.hardware import Hardware
 from harness.virtual.param_defaults import DEFAULTS, FIRST_BOOT
+
+SAVED_AS_TEXT = fault("parameters-saved-as-text", "Parameters are saved with four decimals")
 
 
 class ParamStore:
@@ -18,7 +21,10 @@ class ParamStore:
         self.save()
 
     def save(self) -> None:
-        self._hardware.store("parameters", self.values)
+        values = self.values
+        if SAVED_AS_TEXT in self._hardware.faults:
+            values = {name: round(value, 4) for name, value in values.items()}
+        self._hardware.store("parameters", values)
 
 
 def is_integer(name: str) -> bool:

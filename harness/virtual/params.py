@@ -9,9 +9,13 @@ from fnmatch import fnmatchcase
 from harness.link.dialect import Message, mav
 from harness.link.frames import Frame
 from harness.virtual.board import Board, Module
+from harness.virtual.faults import fault
 from harness.virtual.param_defaults import DEFAULTS
 from harness.virtual.param_store import is_integer, value_format
 from harness.virtual.wire import COMPONENT, SYSTEM
+
+LIST_CUT = fault("parameter-list-cut", "The list of parameters ends one short")
+SET_TRUNCATED = fault("parameter-set-truncated", "A float parameter that is set loses its lowest byte")
 
 _PARAM_SET = struct.Struct("<4sBB16sB")
 _PARAM_VALUE = struct.Struct("<4sHH16sB")
@@ -31,7 +35,7 @@ class Params(Module):
         board.shell_commands["param"] = self._shell
 
     def _list(self, _request: Message) -> None:
-        for name in _NAMES:
+        for name in _NAMES[:-1] if LIST_CUT in self.faults else _NAMES:
             self._report(name)
 
     def _read(self, request: Message) -> None:
@@ -44,6 +48,8 @@ class Params(Module):
         value, system, component, padded, kind = _PARAM_SET.unpack_from(frame.payload.ljust(_PARAM_SET.size, b"\0"))
         name = padded.partition(b"\0")[0].decode("ascii", "replace")
         if system == SYSTEM and component in (0, COMPONENT) and name in DEFAULTS and kind == _wire_type(name):
+            if SET_TRUNCATED in self.faults and not is_integer(name):
+                value = b"\0" + value[1:]
             self.params.set(name, struct.unpack(value_format(name), value)[0])
             self._report(name)
 

@@ -1,5 +1,7 @@
 """The NuttX shell over SERIAL_CONTROL. A module adds a command by putting it in `board.shell_commands`."""
 
+from collections.abc import Callable
+
 from harness.link.dialect import Message, mav
 from harness.virtual.board import Board, Module
 
@@ -7,14 +9,34 @@ _PROMPT = "nsh> \x1b[K"  # NuttX erases the rest of the line after its prompt.
 _CHUNK_BYTES = 70
 
 
+def option(words: list[str], flag: str, default: int) -> int:
+    """The number that follows a flag."""
+    given = words[words.index(flag) + 1] if flag in words[:-1] else ""
+    return int(given) if given.isdecimal() and len(given) < 8 else default
+
+
 class Shell(Module):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
         self._open = False
         self._line = ""
+        self._unfinished: list[tuple[int, Callable[[], str]]] = []
+        board.pollers.append(self._finish)
         self.wire.on(mav.MAVLINK_MSG_ID_SERIAL_CONTROL, self._receive)
         board.shell_commands["dmesg"] = lambda _: "".join(board.console)
         board.shell_commands["echo"] = lambda words: " ".join(words) + "\n"
+
+    def finish_later(self, after_us: int, output: Callable[[], str]) -> None:
+        """For a command that takes firmware time. The prompt waits for it."""
+        self._unfinished.append((self.clock.now_us + after_us, output))
+
+    def _finish(self, _wall_s: float) -> None:
+        if self._unfinished and self._unfinished[0][0] <= self.clock.now_us:
+            self._print((self._unfinished.pop(0)[1]() + self._prompt).encode())
+
+    @property
+    def _prompt(self) -> str:
+        return "" if self._unfinished else _PROMPT
 
     def _receive(self, message: Message) -> None:
         if message.device != mav.SERIAL_CONTROL_DEV_SHELL or message.flags & mav.SERIAL_CONTROL_FLAG_REPLY:
@@ -32,7 +54,7 @@ class Shell(Module):
             self._line += character
             return character
         line, self._line = self._line, ""
-        return "\n" + "".join(self._run(command.split()) for command in line.split(";")) + _PROMPT
+        return "\n" + "".join(self._run(command.split()) for command in line.split(";")) + self._prompt
 
     def _run(self, words: list[str]) -> str:
         if not words:

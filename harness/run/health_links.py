@@ -1,0 +1,82 @@
+"""A second MAVLink link to the controller, beside the bench's own."""
+
+import io
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from harness.bench.base import Bench
+from harness.bench.cable import LocalCable
+from harness.errors import UnavailableError
+from harness.link.dialect import mav
+from harness.link.frames import Packer
+from harness.link.link import HOST_SYSTEM, Link, Pace, ground_station_heartbeat
+from harness.link.ports import Port, PseudoTerminal, open_port
+from harness.run.case import Case
+
+SECOND_HOST = (HOST_SYSTEM - 1, mav.MAV_COMP_ID_MISSIONPLANNER)
+"""Who we are on the second link. PX4 forwards a message only to a link on which it has heard its addressee."""
+
+_HEARTBEAT_S = 10
+
+
+class _Beside(Pace):
+    """The first link's pace moves the firmware's clock, and keeps its log stream going."""
+
+    def __init__(self, link: Link, first: Link) -> None:
+        super().__init__(link)
+        self._first = first
+
+    @property
+    def now_us(self) -> int:
+        return self._first.now_us
+
+    def turn(self) -> None:
+        before_us = self.now_us
+        self._first.wait(lambda: self.now_us > before_us, "its clock to move", 1)
+        self.link.poll(0)
+
+
+@contextmanager
+def second_link(case: Case) -> Iterator[Link]:
+    link = Link()
+    link.packer = Packer(*SECOND_HOST)
+    with _second_port(case.bench) as port:
+        link.attach(port)
+        link.tlog = case.evidence.create(".second.tlog")
+        link.pace = _Beside(link, case.bench.link)
+        link.find_controller(_HEARTBEAT_S)
+        # The first may have come before the controller was listening.
+        link.send(ground_station_heartbeat())
+        yield link
+
+
+@contextmanager
+def overheard(link: Link) -> Iterator[io.BytesIO]:
+    """The link's tlog as it grows. Unlike its handlers, that also gets the frames of other systems."""
+    tap = io.BytesIO()
+    with link.lock:
+        tlog, link.tlog = link.tlog, tap
+    try:
+        yield tap
+    finally:
+        with link.lock:
+            link.tlog = tlog
+            if tlog:
+                tlog.write(tap.getvalue())
+
+
+@contextmanager
+def _second_port(bench: Bench) -> Iterator[Port]:
+    if bench.file is None:
+        # Only the SITL bench has no file. Its PX4 runs on this machine, so it can be given a line.
+        with closing(PseudoTerminal()) as line:
+            bench.shell.run(f"mavlink start -d {line.device} -b 921600 -r 80000 -m minimal -f")
+            try:
+                yield line
+            finally:
+                bench.shell.run(f"mavlink stop -d {line.device}")
+    elif settings := bench.file.second_link:
+        with closing(open_port(LocalCable(settings).addresses()[0], settings.baud)) as port:
+            yield port
+    else:
+        raise UnavailableError(f"the {bench.name} bench has no [second_link]")
