@@ -18,6 +18,8 @@ from harness.trace.trace import Column, Log, Trace
 
 # An input is accepted until it is 0.5 s old, and what it entered stays for another 0.5 s.
 INPUT_LIFE_US = 1_000_000
+# A source that is to stay in the map repeats at least this often.
+SOURCE_PERIOD_US = 500_000
 # An input's sector enters each 5° sector of the map that it touches: half of one, and a whole one for rounding.
 BEARING_SLACK_DEG = 7.5
 # A heading further than this from a north-aligned scan says nothing about where the scan points.
@@ -153,7 +155,9 @@ def _inputs_complete(trace: Samples, inputs: list[_Input], known: Mask) -> Mask:
     logged_us = np.concatenate([np.empty(0, np.int64), *(source.time_us for source in inputs)])
     # A map dated by an input that the log lacks betrays a slowly logged or unlogged source.
     unlogged_us = np.unique(time_us[(time_us != 0) & ~np.isin(time_us, logged_us)])
-    complete = np.searchsorted(unlogged_us, since_us) == np.searchsorted(unlogged_us, time_us, "right")
+    # It can have fed the maps just before too, which a newer sample of another input happened to date.
+    until_us = time_us + SOURCE_PERIOD_US
+    complete = np.searchsorted(unlogged_us, since_us) == np.searchsorted(unlogged_us, until_us, "right")
     for gap in trace.log.gaps:
         complete &= (gap.end_us < since_us) | (gap.start_us > time_us)
     # A log that begins in mid-flight lacks the inputs of its first maps, unless it shows the map blank before them.

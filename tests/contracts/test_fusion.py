@@ -72,6 +72,13 @@ def test_an_input_that_was_not_logged_leaves_a_ghost_inconclusive():
     assert fusion(fused) == ("not exercised", len(fused))
 
 
+@pytest.mark.parametrize(("maps_later", "expected"), [(1, ("held", 1)), (6, ("violated", 0))])
+def test_a_source_that_the_logger_has_not_found_may_hide_behind_a_newer_input(maps_later, expected):
+    scan, fused = seeing(SCAN, {0: 600}), changed(seeing(FUSED, {0: 600}), {("distances", 30): 300})
+    row = AT + maps_later
+    assert fusion(scan, changed(fused, {"timestamp": fused["timestamp"][row] + 1}, row)) == expected
+
+
 @pytest.mark.parametrize(
     ("orientation", "distance_cm", "status"),
     [(2, 400, "held"), (2, 380, "held"), (2, 450, "violated"), (6, 400, "violated"), (25, 400, "violated")],
