@@ -29,6 +29,10 @@ INTAKE_S = IN_TRANSIT_S + 0.1
 STALE_S = 0.5 + INTAKE_S
 # Three scans, since the logger may skip one.
 WATCH_S = 0.15
+# The rule OBST-FUSED withholds its verdict for 1.5 s around a skipped scan, so this long always gives it one.
+PROOF_S = 1.6
+# The logger takes up to a second to find a topic that is published for the first time.
+FIRST_SAMPLE_S = 2
 # Angles of up to 1000° in float32.
 ROUNDING_DEG = 0.01
 # The map takes its heading from the attitude, which is filtered a little differently from the local position.
@@ -66,8 +70,9 @@ class FusedMap:
         self._judged: list[Sighting] = []
         # The first scan comes before the mode, or collision prevention would give up for want of data.
         flight.scan.on({}, max_cm=MAX_CM)
+        capture("obstacle_distance").wait_for(within_s=FIRST_SAMPLE_S)
         flight.position_mode()
-        self.topic.wait_for(within_s=2)
+        self.topic.wait_for(within_s=FIRST_SAMPLE_S)
 
     def steady_heading_deg(self) -> float:
         """Wait for the end of any turn, and give the heading."""
@@ -104,12 +109,12 @@ class FusedMap:
         self.topic.record(for_s=INTAKE_S)
         return self.topic.record(for_s=for_s)
 
-    def compare(self, name: str, sent: Sequence[Sighting]) -> None:
+    def compare(self, name: str, sent: Sequence[Sighting], for_s: float = WATCH_S) -> None:
         """Every obstacle that was sent is at its bearing, and nothing is anywhere else.
 
         Distances from earlier comparisons may linger, so a sweep that gives each step its own need not wait for them.
         """
-        maps = self.settled()
+        maps = self.settled(for_s)
         if any(each.north_aligned for each in sent):
             sent = self._from_the_nose(name, maps, sent)
         lost = [str(each) for each in sent if each.distance_cm != CLEAR_CM and not _is_shown(maps, each)]
@@ -152,21 +157,23 @@ def _bearings_deg(maps: Trace) -> Column:
 
 
 def _aside_deg(maps: Trace, sighting: Sighting) -> Column:
-    return np.abs((_bearings_deg(maps).astype(float) - sighting.bearing_deg + 180) % 360 - 180)
+    aside_deg: Column = np.abs((_bearings_deg(maps).astype(float) - sighting.bearing_deg + 180) % 360 - 180)
+    return aside_deg
 
 
 def _touched(maps: Trace, sighting: Sighting) -> Column:
     reach_deg = (sighting.width_deg + maps["increment"][:, None]) / 2 + sighting.slack_deg
-    return np.less_equal(_aside_deg(maps, sighting), reach_deg)
+    return _aside_deg(maps, sighting) <= reach_deg
 
 
 def _covered(maps: Trace, sighting: Sighting) -> Column:
     reach_deg = (sighting.width_deg - maps["increment"][:, None]) / 2 - sighting.slack_deg
-    return np.less_equal(_aside_deg(maps, sighting), reach_deg + 2 * ROUNDING_DEG)
+    return _aside_deg(maps, sighting) <= reach_deg + 2 * ROUNDING_DEG
 
 
 def _repeated(maps: Trace, sighting: Sighting) -> Column:
-    return np.less_equal(np.abs(maps["distances"].astype(float) - sighting.distance_cm), sighting.slack_cm)
+    error_cm: Column = np.abs(maps["distances"].astype(float) - sighting.distance_cm)
+    return error_cm <= sighting.slack_cm
 
 
 def _is_shown(maps: Trace, sighting: Sighting) -> bool:

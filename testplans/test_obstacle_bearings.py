@@ -13,6 +13,7 @@ from harness.testplans.obstacle_map import (
     FRAMES,
     INCREMENTS_DEG,
     OFFSETS_DEG,
+    PROOF_S,
     SWING_DEG,
     FusedMap,
 )
@@ -71,7 +72,7 @@ def test_fine_body_frame_scan(fused, measure):
     # With this reach every number is a distance, so whatever lies behind the array always breaks the same rule.
     sent = fused.scan(dict.fromkeys(range(SECTORS), 1500), increment_deg=1, offset_deg=-36, max_cm=UNKNOWN_CM - 1)
 
-    maps = fused.settled(for_s=1)
+    maps = fused.settled(PROOF_S)
 
     measure("maps without the wall ahead", (maps["distances"][:, 0] != 1500).sum(), near=0)
     fused.measure_strays("1° steps", maps, sent)
@@ -84,7 +85,7 @@ def test_sector_across_the_nose(fused):
 
 @requirement("OBST-MAP-UNEVEN", "The last sectors of a scan whose increment does not divide 360° keep their bearings")
 def test_end_of_an_uneven_turn(fused):
-    fused.compare("28° steps", fused.scan({11: 500, 12: 900}, increment_deg=28, offset_deg=100))
+    fused.compare("28° steps", fused.scan({11: 500, 12: 900}, increment_deg=28, offset_deg=100), PROOF_S)
 
 
 @requirement("OBST-MAP-NEIGHBOURS", "An obstacle is not erased by the clear sectors beside it")

@@ -5,7 +5,7 @@ import math
 from harness.fixtures import requirement
 from harness.link.dialect import mav
 from harness.rig.scan import SECTORS, UNKNOWN_CM
-from harness.testplans.obstacle_map import FRAMES, IN_TRANSIT_S, INCREMENTS_DEG, OFFSETS_DEG, WATCH_S
+from harness.testplans.obstacle_map import FIRST_SAMPLE_S, FRAMES, IN_TRANSIT_S, INCREMENTS_DEG, OFFSETS_DEG, WATCH_S
 
 # No two sectors are alike, so that any change of order shows.
 RAMP_CM = {sector: 300 + 23 * sector for sector in range(SECTORS)}
@@ -23,8 +23,7 @@ def expect_unchanged(sensors, capture, sectors_cm=RAMP_CM, published_increment_d
     """Send a scan that differs from the plain one in these ways, and compare every field."""
     obstacles, scan = capture("obstacle_distance"), PLAIN | changes
     sent_cm = sensors.scan.on(sectors_cm, **scan)
-    # The logger takes up to a second to find a topic that is published for the first time.
-    obstacles.wait_for(within_s=2)
+    obstacles.wait_for(within_s=FIRST_SAMPLE_S)
     obstacles.record(for_s=IN_TRANSIT_S)
     obstacles.expect(
         distances=sent_cm,
