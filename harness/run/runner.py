@@ -80,6 +80,9 @@ class Runner:
             seen = judge_evidence(case, self._specs, declared)
         except (InputError, OSError) as late:
             error = error or late
+        if case.bench.stream.unproven:
+            # The holes between polls are no lost packets, and are on record already.
+            record.gaps = 0
         conclude(record, error)
         if crash:
             # Added last, because unlike a test's own failure no hole in the capture can explain it away.

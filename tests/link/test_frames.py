@@ -1,5 +1,7 @@
 """Framing, with pymavlink as the oracle."""
 
+from itertools import pairwise
+
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -22,7 +24,7 @@ def test_frames_survive_any_cuts_and_noise_before_them(cuts, noise):
     stream = noise + b"".join(FRAMES) + bytes(300)
     edges = [0, *sorted(cuts), len(stream)]
     framer = Framer()
-    found = [frame for start, stop in zip(edges, edges[1:], strict=False) for frame in framer.feed(stream[start:stop])]
+    found = [frame for start, stop in pairwise(edges) for frame in framer.feed(stream[start:stop])]
     assert [frame.raw for frame in found] == FRAMES
 
 
