@@ -94,11 +94,11 @@ class Host:
             self._running = VirtualBootloader(hardware.flash, BOARD_ID)
             return
         self._running = Firmware(hardware, time.monotonic())
-        self._running.second_link.port = self.cables.second_link
         board = self._running.board
         Mounted(board)
         add_serial_drivers(board, self.cables.uarts)
         self._startup, self._crashed = Startup(board, self._print, self._crashed), False
+        self._running.second_link.plug(self.cables.second_link)
         for command in hardware.missing_modules:
             board.shell_commands.pop(command, None)
 

@@ -20,7 +20,7 @@ _HEARTBEAT_WALL_S = 0.9
 class SecondLink(Module):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
-        self.port: Port | None = None
+        self._port: Port | None = None
         self._framer = Framer()
         self._peers: set[int] = set()
         self._beat_s = 0.0
@@ -30,19 +30,24 @@ class SecondLink(Module):
         self._own = view.wire = Wire()
         view.shell_commands = {}
         Params(view)
-        board.shell_commands["mavlink"] = self._shell
+
+    def plug(self, port: Port) -> None:
+        """Give it its cable, and its lines after the first link's in `mavlink status`."""
+        self._port, first = port, self.board.shell_commands["mavlink"]
+        both = "\tForwarding: On\n\ninstance #1:\n\tForwarding: On\n"
+        self.board.shell_commands["mavlink"] = lambda words: first(words) + both * (words == ["status"])
 
     def forward(self, frame: Frame) -> None:
         """From the first link, once someone has spoken on this one."""
-        if self._peers and self.port and _addressee(frame) in self._peers:
-            self.port.write(frame.raw)
+        if self._peers and self._port and _addressee(frame) in self._peers:
+            self._port.write(frame.raw)
 
     def run(self, wall_s: float) -> bytes:
         """Serve the port, and return what is to be forwarded to the first link."""
-        if self.port is None or self._locked:
+        if self._port is None or self._locked:
             return b""
         onward = b""
-        for frame in self._framer.feed(self.port.read()):
+        for frame in self._framer.feed(self._port.read()):
             if frame.msgid == mav.MAVLINK_MSG_ID_HEARTBEAT:
                 self._peers.add(frame.system)
                 self._beat_s = 0.0
@@ -55,13 +60,8 @@ class SecondLink(Module):
         output = self._own.take_output()
         if SECOND_LINK_DEADLOCKS in self.faults and len(output) > _LOCKS_AFTER_BYTES:
             self._locked, output = True, output[:_LOCKS_AFTER_BYTES]
-        self.port.write(output)
+        self._port.write(output)
         return onward
-
-    def _shell(self, words: list[str]) -> str:
-        if words[:1] != ["status"]:
-            return "Usage: mavlink <command> [arguments...]\n"
-        return "".join(f"\ninstance #{number}:\n\tForwarding: On\n" for number in range(2))
 
 
 def _addressee(frame: Frame) -> int | None:
