@@ -14,6 +14,10 @@ from harness.run.case import Case
 
 _Part = TypeVar("_Part", bound=Instrument | Emulator)
 
+# The estimator works a moment behind. A test may have told it to ignore a sensor, and once that parameter is put back
+# it would take in the sensor's last reading, and keep it for the next test.
+_STALE_S = 1.0
+
 
 @contextmanager
 def instrument(case: Case, need: str) -> Iterator[Instrument]:
@@ -32,6 +36,8 @@ def emulator(case: Case, name: str) -> Iterator[Emulator]:
 
     def stop() -> None:
         bench.shell.insist(sensor.stop_command)
+        stale_us = bench.link.now_us + _STALE_S * 1e6
+        bench.link.wait(lambda: bench.link.now_us >= stale_us, "the last reading to grow stale", 2 * _STALE_S)
 
     with case.spending("settle_s"):
         if (status := module_status(bench.shell, sensor.driver)) is None:
