@@ -92,6 +92,8 @@ def test_it_runs_only_on_good_power(virtual):
     virtual.mishap("mute supply")
     with pytest.raises(TimeoutError):
         scpi(virtual, "supply", "*IDN?", timeout_s=0.1)
+    virtual.mishap("unmute supply")
+    assert "supply" in scpi(virtual, "supply", "*IDN?")
 
 
 def test_the_port_goes_with_its_cable_and_can_come_back_renamed(virtual):
