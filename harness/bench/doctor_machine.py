@@ -4,7 +4,6 @@ import os
 import platform
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
@@ -18,11 +17,8 @@ from harness.bench.journal import journal_paths
 from harness.bench.modes import Mode
 from harness.bench.sitl import SitlBench
 from harness.bench.virtual import VirtualBench
-from harness.errors import BenchError, FirmwareError, UnavailableError
-from harness.link.link import Link
+from harness.errors import BenchError, FirmwareError, InputError, UnavailableError
 from harness.rig.emulators.opening import EMULATORS
-
-_PAUSE_S = 0.1
 
 
 def examine_machine(state: Path) -> Iterator[Note]:
@@ -72,18 +68,6 @@ def examine_sitl(build: Path) -> Iterator[Note]:
         with closing(SitlBench(build)) as bench:
             bench.enter(Mode.CARRIED)
             yield ok("sitl", f"{describe(bench.identity)} boots and streams its log")
-            if not _waits_for_us(bench.link):
-                mend = "give --sitl a stock build, such as build/px4_sitl_default; start this one by hand, for --bench"
-                yield fault("sitl", "it is built without lockstep, so px4hil cannot drive its clock", mend)
-    except (BenchError, FirmwareError, UnavailableError, OSError) as error:
+    except (BenchError, FirmwareError, InputError, UnavailableError, OSError) as error:
         mend = "--sitl takes a whole build for this machine, such as build/px4_sitl_default"
         yield fault("sitl", str(error), mend)
-
-
-def _waits_for_us(link: Link) -> bool:
-    """Whether the firmware's clock stands still while it is given no step."""
-    link.catch_up()
-    before_us = link.told_us
-    time.sleep(_PAUSE_S)
-    link.catch_up()
-    return link.told_us - before_us < _PAUSE_S * 1e6 / 2

@@ -10,11 +10,12 @@ from pathlib import Path
 
 from harness.bench.base import Bench
 from harness.bench.modes import Mode
+from harness.bench.pacing import TURN_US
 from harness.bench.process import Process, on_one_core
 from harness.bench.sitl_emulators import emulator_on_pty
 from harness.bench.sitl_folder import Instance, check_build, lay_out
 from harness.bench.sitl_pacing import SIH_SPEED, FreeRunning, Lockstep
-from harness.errors import BenchError
+from harness.errors import BenchError, InputError
 from harness.link.ports import PseudoTerminal, TcpPort
 from harness.link.shell import plain_text
 from harness.rig.emulators.base import Emulator
@@ -88,9 +89,15 @@ class SitlBench(Bench):
         if self.feed.imus:
             self.link.pace = Lockstep(self.link, self.feed, self.stream, self._accept(process), process)
         self._await_heartbeat(process)
-        if not self.feed.imus:
+        with process.blamed():
             self.link.catch_up()
+        if not self.feed.imus:
             self.link.pace = FreeRunning(self.link, self.feed, process)
+        elif abs(self.link.told_us - self.link.now_us) > TURN_US:
+            raise InputError(
+                f"{self._build}: it is built without lockstep, so px4hil cannot drive its clock. Give --sitl a stock "
+                "build, such as build/px4_sitl_default, or start this one by hand and reach it with --bench"
+            )
         self.link.waited_us += self.link.now_us
 
     def _accept(self, process: Process) -> TcpPort:
