@@ -35,9 +35,10 @@ def second(px4hil_case):
         yield link
 
 
-def download_on_both(first, second):
+def download_on_both(bench, second):
     """The names that both links brought. On the second we ask again for what a radio has dropped."""
-    with first.inbox(mav.MAVLINK_MSG_ID_PARAM_VALUE) as frames, firmware_answers(first):
+    first = bench.link
+    with first.inbox(mav.MAVLINK_MSG_ID_PARAM_VALUE) as frames, firmware_answers(bench):
         first.send(mav.MAVLink_param_request_list_message(*first.target))
         on_second = set(Parameters(second).all())
         on_first = set()
@@ -71,7 +72,7 @@ def test_two_links_at_once(px4hil_case, second, capture, measure, counts):
     for _ in range(counts("parameter_downloads")):
         px4hil_case.timeline.stimulus("request for all parameters on both links")
 
-        names = download_on_both(px4hil_case.bench.link, second)
+        names = download_on_both(px4hil_case.bench, second)
 
         measure("parameters on both links", len(names), low=1)
         capture("vehicle_local_position").record(for_s=0.2)

@@ -1,8 +1,8 @@
-"""Large missions, up and down again. The mission that a board came with is put back when the run ends."""
+"""Large missions, up and down again. The bench's journal has the mission that a board came with."""
 
 import random
 
-from harness.bench.stored_mission import read_mission
+from harness.bench.stored_mission import put_mission_back, read_mission
 from harness.errors import UnavailableError
 from harness.fixtures import needs
 from harness.link.commands import RefusedError, degrees_e7
@@ -59,20 +59,30 @@ def upload(link, items):
         raise
 
 
-@health("HEALTH-MISSION", "A large mission reads back as it was uploaded, and can be cleared")
+def read_back(link):
+    if not (stored := read_mission(link)):
+        # PX4 refuses an upload as busy until the download is acknowledged, even one of no items.
+        link.send(mav.MAVLink_mission_ack_message(*link.target, mav.MAV_MISSION_ACCEPTED))
+    return stored
+
+
+@health("HEALTH-MISSION", "The mission can be cleared, and a large one reads back as it was uploaded")
 def test_large_missions(px4hil_case, measure, counts):
     link, dice, length = px4hil_case.bench.link, random.Random(px4hil_case.settings.seed), counts("mission_items")
-    for _ in range(counts("missions")):
-        items = [random_waypoint(dice) for _ in range(length)]
-        px4hil_case.timeline.stimulus(f"mission of {length} waypoints")
-        with firmware_answers(link):
-            upload(link, items)
-            stored = read_mission(link)
-            upload(link, [])
-            left = read_mission(link)
+    with firmware_answers(px4hil_case.bench):
+        original = read_back(link)
+        for _ in range(counts("missions")):
+            items = [random_waypoint(dice) for _ in range(length)]
+            px4hil_case.timeline.stimulus(f"mission cleared, then one of {length} waypoints")
 
-        measure("items read back", len(stored), near=length)
-        pairs = enumerate(zip(items, stored, strict=False))
-        wrong = [f"item {index} has {', '.join(found)}" for index, pair in pairs if (found := differences(*pair))]
-        measure.that("every item unchanged", not wrong, f"{len(wrong)} differ: {''.join(wrong[:1])}")
-        measure("items after clearing", len(left), near=0)
+            upload(link, [])
+            measure("items after clearing", len(read_back(link)), near=0)
+            upload(link, items)
+            stored = read_back(link)
+
+            measure("items read back", len(stored), near=length)
+            pairs = enumerate(zip(items, stored, strict=False))
+            wrong = [f"item {index} has {', '.join(found)}" for index, pair in pairs if (found := differences(*pair))]
+            measure.that("every item unchanged", not wrong, f"{len(wrong)} differ: {''.join(wrong[:1])}")
+    # Now, because a mission far from the board makes later boots print warnings.
+    put_mission_back(link, original)

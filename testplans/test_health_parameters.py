@@ -9,7 +9,7 @@ from harness.fixtures import needs, parameters
 from harness.link.dialect import mav
 from harness.link.link import NoAnswerError
 from harness.link.parameters import parse_parameter
-from harness.run.health_checkup import firmware_answers, undisturbed
+from harness.run.health_checkup import firmware_answers
 from harness.testplans.health_common import health
 
 # An integer and a float that do nothing on a disarmed board. Declaring them here has them put back.
@@ -18,6 +18,7 @@ pytestmark = [needs("physical"), parameters(**SCRATCH)]
 
 # PX4 sends a parameter in every cycle of its link. After this long the list has stalled.
 STALL_S = 2
+TRIES_WITH_LOSS = 3
 
 
 def scratch_values(case, rounds):
@@ -45,6 +46,17 @@ def listed(link):
     return list(found.values())
 
 
+def download(bench):
+    """A list with gaps is asked for again only if the link may have lost what is missing."""
+    for _ in range(TRIES_WITH_LOSS):
+        losses = bench.link.losses
+        with firmware_answers(bench):
+            found = listed(bench.link)
+        if (found and len(found) == found[-1].total) or bench.link.losses == losses:
+            break
+    return found
+
+
 def wrong_values(bench, wanted):
     read = {name: bench.params.get(name) for name in wanted}
     return [f"{name} = {wanted[name]!r} read back as {read[name]!r}" for name in wanted if read[name] != wanted[name]]
@@ -56,7 +68,7 @@ def test_parameter_download(px4hil_case, measure, counts):
     for _ in range(counts("parameter_downloads")):
         started_us = px4hil_case.timeline.stimulus("request for all parameters")
 
-        found = undisturbed(link, lambda: listed(link))
+        found = download(px4hil_case.bench)
 
         assert found, "the request for all parameters brought none"
         values = {parameter.name: parameter.value for parameter in found}
@@ -70,7 +82,7 @@ def test_parameter_download(px4hil_case, measure, counts):
 def test_parameter_writes(px4hil_case, measure, counts):
     bench, wrong = px4hil_case.bench, []
     px4hil_case.timeline.stimulus("parameter writes during a download")
-    with firmware_answers(bench.link):
+    with firmware_answers(bench):
         ask_for_list(bench.link)
         for values in scratch_values(px4hil_case, counts("parameter_writes")):
             for name, value in values.items():
@@ -83,7 +95,7 @@ def test_parameter_writes(px4hil_case, measure, counts):
 @needs("reboot")
 def test_parameters_are_kept(px4hil_case, vehicle, measure, counts):
     for values in scratch_values(px4hil_case, counts("parameter_saves")):
-        with firmware_answers(px4hil_case.bench.link):
+        with firmware_answers(px4hil_case.bench):
             vehicle.set_parameters(**values)
 
         vehicle.reboot()

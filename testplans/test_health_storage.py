@@ -33,6 +33,12 @@ def card(px4hil_case):
     return bench.card
 
 
+def speeds_without_errors(text):
+    errors = printouts.complaints(text)[0].get("sd_bench", [])
+    assert not errors, f"`sd_bench` printed {len(errors)} errors, first {errors[0]!r}"
+    return printouts.storage(text)
+
+
 @health("HEALTH-STORAGE-SPEED", "The card is fast enough to log on")
 def test_storage_speed(px4hil_case, card, measure, counts):
     if px4hil_case.bench.identity.kind == "sitl":
@@ -42,11 +48,8 @@ def test_storage_speed(px4hil_case, card, measure, counts):
     px4hil_case.bench.changes.write_file(card, "benchmark.tmp", b"")
     line = f"sd_bench -v -r {runs} -d {RUN_MS}"
 
-    text = checkup.ask(line, timeout_s=10 + 4 * runs * RUN_MS / 1000)
+    speeds = checkup.read(line, speeds_without_errors, timeout_s=10 + 4 * runs * RUN_MS / 1000)
 
-    errors = printouts.complaints(text)[0].get("sd_bench", [])
-    assert not errors, f"`{line}` printed {len(errors)} errors, first {errors[0]!r}"
-    speeds = checkup.figures(line, text, printouts.storage)
     measure("write speed", speeds.write_kb_s, "kB/s", low=MIN_SPEED_KB_S)
     measure("read speed", speeds.read_kb_s, "kB/s", low=MIN_SPEED_KB_S)
     measure("longest pause", speeds.longest_pause_ms, "ms", high=MAX_PAUSE_MS)
@@ -59,9 +62,10 @@ def test_file_round_trip(px4hil_case, card, measure, counts):
     content = random.Random(px4hil_case.settings.seed).randbytes(counts("file_kb") * 1024)
     px4hil_case.timeline.stimulus(f"file of {len(content)} bytes")
 
-    with firmware_answers(bench.link):
+    with firmware_answers(bench):
         bench.changes.write_file(card, name, content)
         fetched = bench.ftp.read(f"{card}/{name}")
+        bench.ftp.remove(f"{card}/{name}")
 
     measure.that("the same bytes", fetched == content, f"{len(fetched)} other bytes came")
 
@@ -72,7 +76,7 @@ def test_log_transfer(px4hil_case, card, capture, measure, counts):
     with on_card.recording():
         streamed = capture(TOPIC).record(for_s=counts("log_seconds"))
 
-    with firmware_answers(px4hil_case.bench.link):
+    with firmware_answers(px4hil_case.bench):
         content = on_card.take()
 
     # Under another ending, since a damaged .ulg among the evidence would stand for a capture with holes.

@@ -4,15 +4,17 @@ import re
 import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cached_property, partial
+from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import BinaryIO, TypeVar
 
-from harness.errors import BenchError, FirmwareError, UnavailableError
+from harness.bench.base import Bench
+from harness.bench.sitl_pacing import Lockstep
+from harness.errors import FirmwareError, UnavailableError
 from harness.gate.store import load_run
 from harness.link.commands import RefusedError
 from harness.link.ftp import ChecksumError
-from harness.link.link import Link, NoAnswerError
+from harness.link.link import NoAnswerError, retrying
 from harness.run import health_printouts
 from harness.run.case import Case
 
@@ -25,7 +27,9 @@ _UNKNOWN_COMMAND = re.compile(r"command not found|Invalid command:")
 _ESTIMATOR_START_S = 15
 # For the slower sensors to come up, and the work of the boot to end.
 _SETTLE_S = 3
-_TRIES = 4
+# A lost packet takes a piece out of what a command prints.
+_TRIES = 3
+_SIGN_OF_LIFE_S = 2
 
 
 class Checkup:
@@ -37,17 +41,19 @@ class Checkup:
     def ask(self, line: str, timeout_s: float = 10) -> str:
         """All that a command prints. The test is not run on a build that lacks the command."""
         self._case.timeline.stimulus(f"shell: {line}")
-        text = undisturbed(self._bench.link, partial(self._bench.shell.run, line, timeout_s))
+        with firmware_answers(self._bench):
+            text = retrying(_TRIES)(self._bench.shell.run, line, timeout_s)
         self._keep(line, text)
         if _UNKNOWN_COMMAND.search(text):
             raise UnavailableError(f"this build has no `{line.split()[0]}` command")
         return text
 
     def read(self, line: str, parse: Callable[[str], T], timeout_s: float = 10) -> T:
-        return self.figures(line, self.ask(line, timeout_s), parse)
-
-    @staticmethod
-    def figures(line: str, text: str, parse: Callable[[str], T]) -> T:
+        """The figures that a command prints. The test is not run if they never come whole."""
+        for _ in range(_TRIES - 1):
+            with suppress(ValueError):
+                return parse(self.ask(line, timeout_s))
+        text = self.ask(line, timeout_s)
         try:
             return parse(text)
         except ValueError as error:
@@ -77,7 +83,15 @@ class Checkup:
         self._console("before the boot")
         self.boot()
         text = self._console("of the boot")
-        return text if START_OF_BOOT in text and not self._bench.lacks("reboot") else self.ask("dmesg")
+        if START_OF_BOOT in text and not self._bench.lacks("reboot"):
+            return text
+        # Nothing in it shows a lost piece, so it is read until two readings agree.
+        text = self.ask("dmesg")
+        for _ in range(_TRIES):
+            before, text = text, self.ask("dmesg")
+            if text.startswith(before):
+                return text
+        raise UnavailableError(f"`dmesg` printed something else each of {_TRIES + 1} times")
 
     def baseline(self, prefix: str) -> dict[str, float] | None:
         """This test's measurements in the baseline run, by what follows the prefix in their names.
@@ -120,31 +134,37 @@ class Checkup:
 
 
 @contextmanager
-def firmware_answers(link: Link) -> Iterator[None]:
-    """A refusal, a stall or a wrong checksum is the firmware's failure, if the link is alive and lost nothing."""
-    losses = link.losses
+def firmware_answers(bench: Bench) -> Iterator[None]:
+    """A refusal, a wrong checksum, or a request that stalls though the link is alive, is the firmware's failure.
+
+    If the link was losing packets the capture has holes too, and that makes the test inconclusive instead.
+    """
+    link = bench.link
     try:
-        yield
+        with _in_step(bench):
+            yield
     except (NoAnswerError, RefusedError, ChecksumError) as error:
-        if isinstance(error, NoAnswerError):
-            # The answer to a question of the time shows the link alive, and any frame that was lost before it.
-            told_us = link.told_us
-            link.ask_time()
-            link.wait(lambda: link.told_us > told_us, f"a sign of life after this: {error}", 2)
-            if link.losses != losses:
-                raise
+        told_us = link.told_us
+        link.ask_time()
+        link.wait(lambda: link.told_us > told_us, f"a sign of life after this: {error}", _SIGN_OF_LIFE_S)
         raise FirmwareError(str(error)) from None
 
 
-def undisturbed(link: Link, action: Callable[[], T]) -> T:
-    """The result of a try during which the link lost nothing, so that whatever it lacks was never sent."""
-    for _ in range(_TRIES):
-        losses = link.losses
-        try:
-            with firmware_answers(link):
-                result = action()
-        except NoAnswerError:
-            continue
-        if link.losses == losses:
-            return result
-    raise BenchError(f"the link on {link.name} lost packets in each of {_TRIES} tries")
+@contextmanager
+def _in_step(bench: Bench) -> Iterator[None]:
+    """PX4 sends lists and files from a thread that is outside its lockstep, yet times them out by the lockstep clock.
+
+    So each step waits for that thread, as it would not have to on a board.
+    """
+
+    def wait_for_sender(_now_us: int) -> None:
+        bench.link.catch_up()
+
+    if not isinstance(bench.link.pace, Lockstep):
+        yield
+        return
+    bench.feed.tickers.append(wait_for_sender)
+    try:
+        yield
+    finally:
+        bench.feed.tickers.remove(wait_for_sender)

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 
 from harness.bench.base import Bench
 from harness.bench.cable import LocalCable
+from harness.bench.sitl_pacing import Lockstep
 from harness.errors import UnavailableError
 from harness.link.dialect import mav
 from harness.link.frames import Packer
@@ -34,6 +35,9 @@ class _Beside(Pace):
         before_us = self.now_us
         self._first.wait(lambda: self.now_us > before_us, "its clock to move", 1)
         self.link.poll(0)
+        if isinstance(self._first.pace, Lockstep) and self.link.target[0]:
+            # The thread that serves this link is outside the lockstep, and must not be left behind.
+            self.link.catch_up()
 
 
 @contextmanager

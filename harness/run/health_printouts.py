@@ -1,4 +1,4 @@
-"""What PX4's and NuttX's diagnostic commands print. A parser raises ValueError where the figures are not there."""
+"""What PX4's and NuttX's diagnostic commands print. A parser raises ValueError unless all the figures are there."""
 
 import re
 from collections import defaultdict
@@ -7,6 +7,7 @@ from typing import NamedTuple
 # The fifth column is the task's state or, with round-robin scheduling, its time slice.
 _TASK = re.compile(r"^ *(\d+) (.*?) +-?\d+ +\S+ +(\d+)/ *(\d+) +\d+ \( *\d+\) +(\S+)", re.MULTILINE)
 _TASK_START = re.compile(r"^ *\d+ ", re.MULTILINE)
+_PROCESSES = re.compile(r"^Processes: .* (\d+) running, (\d+) sleeping", re.MULTILINE)
 _IDLE = re.compile(r"^CPU usage: .* (\d+\.\d+)% idle", re.MULTILINE)
 # NuttX 12 moved the heap's name from the start of the row to its end. `Prog` is flash.
 _HEAP = re.compile(r"^ *(?:(\w+):)? *(\d+) +(\d+) +(\d+)(?: +\d+)*(?: +([A-Za-z]\w*))? *$", re.MULTILINE)
@@ -38,8 +39,8 @@ class Loopback(NamedTuple):
 
 
 def tasks(top: str) -> list[Task]:
-    rows = _TASK.findall(top)
-    if not rows or len(rows) != len(_TASK_START.findall(top)):
+    rows, counted = _TASK.findall(top), _PROCESSES.search(top)
+    if not rows or not counted or len(rows) < max(len(_TASK_START.findall(top)), int(counted[1]) + int(counted[2])):
         raise ValueError("no whole table of tasks")
     return [Task(int(pid), name, int(size) - int(used), state) for pid, name, used, size, state in rows]
 
@@ -61,9 +62,10 @@ def heap_use_percent(free: str) -> dict[str, float]:
 
 
 def topic_rates_hz(uorb_top: str) -> dict[str, int]:
-    """By names like `sensor_gyro[1]`."""
-    if not (rows := _TOPIC.findall(uorb_top)):
-        raise ValueError("no topics")
+    """Of a listing with `-a`, by names like `sensor_gyro[1]`."""
+    rows = _TOPIC.findall(uorb_top)
+    if not rows or f"topics: {len(rows)}," not in uorb_top:
+        raise ValueError("no whole table of topics")
     return {f"{topic}[{instance}]": int(rate) for topic, instance, rate in rows}
 
 

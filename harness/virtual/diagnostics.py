@@ -84,7 +84,8 @@ class Diagnostics(Module):
             self.bus.subscribe(name, counter, instance)
 
         def report() -> str:
-            lines = [f"{_CLEAR}{'TOPIC NAME':<34} INST #SUB RATE #Q SIZE\n"]
+            lines = [f"{_CLEAR}update: 1s, topics: {len(counters)}, total publications: {counted.total()}, 0.0 kB/s\n"]
+            lines += [f"{_CLEAR}{'TOPIC NAME':<34} INST #SUB RATE #Q SIZE\n"]
             for (name, instance), counter in counters.items():
                 self.bus.unsubscribe(name, counter, instance)
                 rate_hz = round(counted[name, instance] / _UORB_WINDOW_S)
