@@ -151,6 +151,12 @@ class FusedMap:
         ]
 
 
+def map_in_hover(flight: Flight, capture: Callable[[str], Capture], measure: Measure) -> FusedMap:
+    """The body of a fixture, for the tests that need no particular heading."""
+    flight.hover()
+    return FusedMap(flight, capture, measure)
+
+
 def _bearings_deg(maps: Trace) -> Column:
     bearings_deg: Column = maps["angle_offset"][:, None] + maps["increment"][:, None] * np.arange(SECTORS)
     return bearings_deg

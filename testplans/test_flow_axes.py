@@ -58,7 +58,8 @@ def test_rotation_is_right_handed(sensors, capture, measure, mounted_deg, gyro_r
     sensors.flow.repeat(Frame(gyro_rad=gyro_rad), mounted_deg=mounted_deg)
     flow = started(capture)
 
-    for axis, (name, angle_deg) in enumerate((("roll", 15), ("pitch", -15), ("heading", 15))):
+    # In this order each turn is about one body axis alone.
+    for axis, name, angle_deg in ((2, "heading", 15), (1, "pitch", -15), (0, "roll", 15)):
         sensors.body.turn(**{f"{name}_deg": angle_deg}, over_s=0.8)
 
         rows = middle_of_motion(flow, over_s=0.8)

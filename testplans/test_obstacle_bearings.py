@@ -16,19 +16,15 @@ from harness.testplans.obstacle_map import (
     PROOF_S,
     SWING_DEG,
     FusedMap,
+    map_in_hover,
 )
 
 pytestmark = parameters(**COLLISION_PREVENTION)
+fused = pytest.fixture(map_in_hover, name="fused")
 
 # No mirror image or rotation of these is like them, and both ends of the array are in use.
 LANDMARKS_CM = {0: 410, 7: 520, 25: 630, 46: 740, 68: 850, 71: 960}
 ALL_CLEAR_CM = dict.fromkeys(range(SECTORS), CLEAR_CM)
-
-
-@pytest.fixture
-def fused(flight, capture, measure):
-    flight.hover()
-    return FusedMap(flight, capture, measure)
 
 
 @requirement("OBST-MAP-HEADING", "North-aligned scans are turned by the heading, and body-frame scans are not")

@@ -6,20 +6,23 @@ import pytest
 from harness.fixtures import parameters, requirement
 from harness.link.dialect import mav
 from harness.rig.scan import SECTORS, UNKNOWN_CM
-from harness.testplans.obstacle_map import CLEAR_CM, COLLISION_PREVENTION, INTAKE_S, MAX_CM, STALE_S, WATCH_S, FusedMap
+from harness.testplans.obstacle_map import (
+    CLEAR_CM,
+    COLLISION_PREVENTION,
+    INTAKE_S,
+    MAX_CM,
+    STALE_S,
+    WATCH_S,
+    map_in_hover,
+)
 
 pytestmark = parameters(**COLLISION_PREVENTION)
+fused = pytest.fixture(map_in_hover, name="fused")
 
 # A rangefinder's limits go from centimetres to float32 metres and back.
 ROUNDING_CM = 1
 # A map that forgot sooner would flicker between the turns of a 4 Hz scanner.
 SHORTEST_LIFE_S = 0.25
-
-
-@pytest.fixture
-def fused(flight, capture, measure):
-    flight.hover()
-    return FusedMap(flight, capture, measure)
 
 
 @requirement("OBST-MAP-VALUES", "The map keeps 0, clear and unknown apart, and follows each change at once")
