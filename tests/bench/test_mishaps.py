@@ -145,7 +145,7 @@ def test_without_a_stream_topics_are_polled_and_nothing_passes(desk, mishap, rea
     assert desk.errors == []
 
 
-def test_polling_still_finds_what_one_sample_shows(tmp_path, desk):
+def test_polling_still_finds_what_one_sample_shows(desk):
     desk.board.mishap("no-streaming")
 
     def sends_an_impossible_scan(case):

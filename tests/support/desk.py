@@ -62,9 +62,6 @@ def _test(runner, body, mode=Mode.CARRIED, needs=(), **parameters):
         case = runner.open_case(record, [mode, *needs])
         runner.begin(case, mode, parameters, frozenset())
         body(case)
-    except pytest.exit.Exception:
-        case.close()
-        raise
     except Exception as raised:
         error = raised
     runner.conclude(record, case, error, [])
