@@ -13,11 +13,15 @@ from harness.errors import BenchError
 # It waits for the end of its input, which comes even when we are killed with -9.
 _GUARDIAN = 'read _; kill -KILL "-$0"; rm -f -- "$@"'
 # A dying process closes its ports a moment before it can be waited for.
-_DYING_S = 0.5
+DYING_S = 0.5
 
 
 class DiedError(BenchError):
     """The firmware's process ended. The run stops, since nothing after that could release it."""
+
+
+def ending(status: int) -> str:
+    return f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
 
 
 @contextmanager
@@ -73,9 +77,8 @@ class Process:
         except subprocess.TimeoutExpired:
             return
         if status is not None:
-            how = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"exited with status {status}"
             last = self._log.read_text(errors="replace").strip().splitlines()[-3:]
-            raise DiedError(f"{self._name} {how}" + (f"; its last output was {last}" if last else ""))
+            raise DiedError(f"{self._name} {ending(status)}" + (f"; its last output was {last}" if last else ""))
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -84,7 +87,7 @@ class Process:
         try:
             yield
         except BenchError:
-            self.check(_DYING_S)
+            self.check(DYING_S)
             raise
 
     def stop(self) -> None:

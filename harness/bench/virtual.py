@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from harness.bench.board import BoardBench
 from harness.bench.config import BenchFile
+from harness.bench.process import DYING_S, DiedError, ending
 from harness.errors import BenchError
 from harness.link.firmware_file import Firmware
 
@@ -28,13 +30,19 @@ class VirtualBench(BoardBench):
         )
         if not (line := self._process.stdout and self._process.stdout.readline()):
             self._stop()
-            raise BenchError(f"the virtual controller exited with status {self._process.returncode} as it started")
+            raise BenchError(f"the virtual controller {ending(self._process.returncode)} as it started")
         started = json.loads(line)
         port = started["port"]
         board = {"address" if port.startswith("tcp:") else "port": port}
         described = {"safety": {"propellers_off": True}, **started.get("bench", {}), "name": "virtual", "board": board}
         # Every virtual controller has the same UID and is thrown away, so its locks and journal go with it.
         super().__init__(BenchFile.model_validate(described), firmware=firmware, state=self._scratch / "state")
+
+    def diagnose(self, trouble: BaseException | None) -> BaseException | None:
+        if isinstance(trouble, BenchError):
+            with suppress(subprocess.TimeoutExpired):
+                return DiedError(f"the virtual controller {ending(self._process.wait(DYING_S))}")
+        return super().diagnose(trouble)
 
     def _release(self) -> None:
         self.link.detach()

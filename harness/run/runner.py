@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import pytest
-
 from harness.bench.base import Bench
 from harness.bench.board import BoardBench
 from harness.bench.config import load_bench_file
@@ -32,6 +30,8 @@ class Runner:
         self._has_begun = False
         self.stop_reason = ""
         """Set once there is no point in going on."""
+        self.refusal = ""
+        """Bad input that only the controller could show to be so, such as firmware for another board."""
 
     def open_case(self, record: CaseRecord, needs: Sequence[str]) -> Case:
         try:
@@ -50,9 +50,8 @@ class Runner:
         except (BenchError, InputError) as error:
             if case.bench.mode is None:
                 self.stop_reason = f"the controller could not be brought into {mode} mode"
-                if isinstance(error, InputError) and not self._has_begun:
-                    # Such as firmware for another board, which only the board could tell.
-                    pytest.exit(str(error), pytest.ExitCode.USAGE_ERROR)
+                if isinstance(error, InputError) and not (self._has_begun or self._worker):
+                    self.refusal = str(error)
             raise
         self._has_begun = True
 
