@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
+from harness.bench.labgrid_settings import LabgridSettings
 from harness.rig.emulators.settings import EmulatorsSettings
 from harness.rig.instruments.settings import Baud, InstrumentsSettings, Limits, Line, Positive
 from harness.tomlfile import Table, load_toml
@@ -80,7 +81,8 @@ class Expected(Table):
 class BenchFile(Table):
     format: int = Field(default=FORMAT, ge=1, strict=True)
     name: Line = "bench"
-    board: BoardSettings
+    board: BoardSettings = BoardSettings.model_construct()
+    labgrid: LabgridSettings | None = None
     console: SerialSettings | None = None
     second_link: BoardSettings | None = None
     loopback: LoopbackSettings | None = None
@@ -97,6 +99,18 @@ class BenchFile(Table):
             if key.lower() == "format" and isinstance(value, int) and value > FORMAT:
                 raise ValueError(f"format {value} is newer than this px4hil reads (format {FORMAT}); upgrade px4hil")
         return data
+
+    @model_validator(mode="after")
+    def _leads_to_one_board(self) -> Self:
+        given = self.model_fields_set
+        if not self.labgrid and "board" not in given:
+            raise ValueError("board: this key is required, unless [labgrid] names a place or tags")
+        if self.labgrid and "board" in given:
+            raise ValueError("give [board] or [labgrid], not both: the place has the board's port")
+        wired = sorted(given & {"console", "second_link", "instruments", "emulators"})
+        if self.labgrid and self.labgrid.tags and wired:
+            raise ValueError(f"[{wired[0]}] is wired to one board, but tags may lead to any; name a place instead")
+        return self
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

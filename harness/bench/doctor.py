@@ -10,6 +10,7 @@ from harness.bench.doctor_board import examine_controller
 from harness.bench.doctor_notes import Note, fault, ok, warning
 from harness.bench.doctor_ports import modem_manager, obstacle
 from harness.bench.equipment import Equipment
+from harness.bench.labgrid_doctor import examine_places
 from harness.bench.lock import BusyError, Locks
 from harness.errors import BenchError, UnavailableError
 from harness.link.link import Link
@@ -25,6 +26,9 @@ _OFF_BELOW_V = 1.0
 
 
 def examine_bench(file: BenchFile, state: Path) -> Iterator[Note]:
+    if file.labgrid:
+        yield examine_places(file.labgrid)
+        return
     equipment = Equipment(file, ())
     with ExitStack() as held:
         locks = Locks(state)

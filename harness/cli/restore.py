@@ -1,5 +1,6 @@
 """`px4hil restore`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -21,13 +22,42 @@ def restore(
     from harness.bench.journal import journal_paths
     from harness.bench.state import state_folder
 
-    journals = journal_paths(state_folder())
+    statuses = _recover_places(bench)
+    if not bench:
+        statuses += [_restore_from(path) for path in journal_paths(state_folder())]
+    if statuses:
+        raise typer.Exit(max(statuses))
     if bench:
         _restore(bench)
-    elif not journals:
-        print("Nothing to restore.")
     else:
-        raise typer.Exit(max([_restore_from(path) for path in journals]))
+        print("Nothing to restore.")
+
+
+def _recover_places(bench: Path | None) -> list[Exit]:
+    """The labgrid places that killed runs left locked: all, or those that this bench file asks for."""
+    from harness.bench.config import load_bench_file
+    from harness.bench.labgrid import recover
+    from harness.bench.labgrid_claim import abandoned_claims
+    from harness.bench.state import state_folder
+    from harness.report.text import printable
+    from harness.run.signals import interruptible
+
+    only, statuses = load_bench_file(bench).labgrid if bench else None, []
+    for claim in abandoned_claims(state_folder()) if only or not bench else ():
+        try:
+            asked = claim.read().labgrid
+            if not only or (asked.address, asked.wanted) == (only.address, only.wanted):
+                with interruptible():
+                    recover(claim, lambda text: print(printable(text), flush=True))
+                statuses.append(Exit.PASSED)
+        except (BenchError, InputError) as error:
+            statuses.append(_complain(error))
+    return statuses
+
+
+def _complain(error: BenchError | InputError) -> Exit:
+    typer.echo(f"px4hil: {error}", err=True)
+    return Exit.BAD_INPUT if isinstance(error, InputError) else Exit.NOT_PROVEN
 
 
 def _restore_from(path: Path) -> Exit:
@@ -44,26 +74,29 @@ def _restore_from(path: Path) -> Exit:
         if path.exists():
             raise BenchError(f"{original.bench_file} leads to another board than {original.board}, whose journal stays")
     except (BenchError, InputError) as error:
-        typer.echo(f"px4hil: {error}", err=True)
-        return Exit.BAD_INPUT if isinstance(error, InputError) else Exit.NOT_PROVEN
+        return _complain(error)
     return Exit.PASSED
 
 
 def _restore(path: Path) -> None:
-    from harness.bench.board import BoardBench
     from harness.bench.config import load_bench_file
+    from harness.bench.labgrid import board_bench
     from harness.errors import FirmwareError
     from harness.report.text import printable
     from harness.run.signals import interruptible, undisturbed
 
-    bench = BoardBench(load_bench_file(path), path)
+    file, held = load_bench_file(path), ExitStack()
+    if file.labgrid:  # As with a local board, one that is in use is not waited for.
+        file = file.model_copy(update={"labgrid": file.labgrid.model_copy(update={"wait_s": 0})})
     try:
         with interruptible():
+            bench = board_bench(file, path, None, held, lambda text: print(printable(text)))
+            held.callback(bench.close)
             mended = bench.restore()
     except FirmwareError as error:
         raise BenchError(f"{error}; run `px4hil restore` again") from None
     finally:
         with undisturbed():
-            bench.close()
+            held.close()
     outcome = "no run left anything on this board" if mended is None else "the board is as it was found"
     print(printable("\n  ".join([f"{bench.name}: {outcome}.", *(mended or [])])))

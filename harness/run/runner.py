@@ -1,11 +1,13 @@
 """Takes tests through one bench, one after another."""
 
+import os
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from harness.bench.base import Bench
-from harness.bench.board import BoardBench
 from harness.bench.config import load_bench_file
+from harness.bench.labgrid import Say, board_bench
 from harness.bench.modes import Mode
 from harness.bench.pacing import RebootedError
 from harness.bench.process import DiedError
@@ -15,6 +17,7 @@ from harness.errors import BenchError, FirmwareError, InputError, UnavailableErr
 from harness.gate.record import CaseRecord
 from harness.link.firmware_file import read_firmware
 from harness.link.parameters import Value
+from harness.report.text import printable
 from harness.run.case import Case
 from harness.run.evidence import Evidence
 from harness.run.settings import Settings
@@ -27,6 +30,10 @@ class Runner:
         self._settings, self._run_dir, self._worker = settings, run_dir, worker
         self._specs = load_specs(settings.msg) if settings.msg else None
         self._bench: Bench | None = None
+        self._held = ExitStack()
+        # A copy that pytest's capturing leaves alone, for what cannot wait until a test has ended.
+        self._stderr = os.dup(2)
+        self._held.callback(os.close, self._stderr)
         self._has_begun = False
         self.stop_reason = ""
         """Set once there is no point in going on."""
@@ -35,7 +42,7 @@ class Runner:
 
     def open_case(self, record: CaseRecord, needs: Sequence[str]) -> Case:
         try:
-            bench = self._bench = self._bench or _make_bench(self._settings)
+            bench = self._bench = self._bench or _make_bench(self._settings, self._held, self._say)
             reasons = [reason for need in needs if (reason := bench.lacks(need))]
         except (BenchError, InputError, OSError):
             self.stop_reason = "the bench could not be started"
@@ -119,7 +126,17 @@ class Runner:
                 bench.close()
         except (BenchError, FirmwareError, OSError) as error:
             errors.append(f"the bench was not put back as it was found: {error}")
+        finally:
+            try:
+                self._held.close()
+            except (BenchError, OSError) as error:
+                errors.append(str(error))
         return errors
+
+    def _say(self, text: str) -> None:
+        wipe = "\r\x1b[K" * os.isatty(self._stderr)  # The line may have the progress spinner on it.
+        with suppress(OSError):
+            os.write(self._stderr, f"{wipe}{self._worker or 'px4hil'}: {printable(text)}\n".encode(errors="replace"))
 
     def _note(self, error: BaseException | None) -> None:
         # An OSError is a full disk, or the like: the bench's own are all turned into bench errors.
@@ -127,10 +144,10 @@ class Runner:
             self.stop_reason = str(error)
 
 
-def _make_bench(settings: Settings) -> Bench:
+def _make_bench(settings: Settings, held: ExitStack, say: Say) -> Bench:
     if settings.sitl:
         return SitlBench(settings.sitl)
     firmware = read_firmware(settings.firmware) if settings.firmware else None
     if settings.bench:
-        return BoardBench(load_bench_file(settings.bench[0]), settings.bench[0], firmware)
+        return board_bench(load_bench_file(settings.bench[0]), settings.bench[0], firmware, held, say)
     return VirtualBench(settings.fault, settings.layout.lower() or "v1", settings.seed, firmware)

@@ -74,8 +74,18 @@ class Settings:
         """Each of pytest-xdist's workers needs a board of its own."""
         if len(self.bench) > 1 and not workers:
             raise InputError("several bench files are a pool for several workers; add `-- -n N`, or give one")
-        if self.bench and workers > len(self.bench):
+        if self.bench and workers > len(self.bench) and not self._tagged_benches():
             raise InputError(f"{workers} workers need {workers} boards, but --bench names {len(self.bench)}")
+
+    def for_worker(self, index: int) -> "Settings":
+        """The bench files go to the workers in order. Those that name labgrid tags also serve all further ones."""
+        if index < len(self.bench) or not self.bench:
+            return replace(self, bench=self.bench[index : index + 1])
+        tagged = self._tagged_benches()
+        return replace(self, bench=[tagged[(index - len(self.bench)) % len(tagged)]])
+
+    def _tagged_benches(self) -> list[Path]:
+        return [path for path in self.bench if (labgrid := load_bench_file(path).labgrid) and labgrid.tags]
 
     def options(self, prefix: str = "--") -> list[str]:
         """Those that differ from their defaults."""
