@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from harness.rig.geo import Place
+
 POSITION, LOITER, TAKEOFF, LAND, IDLE = 0, 2, 3, 4, 5
 ORBIT, FIGURE_OF_EIGHT = 0, 1
 
@@ -15,7 +17,7 @@ ALTITUDE_TOLERANCE_M = 0.002
 ANGLE_TOLERANCE_RAD = 1e-4
 # What float32 may lose of any other number, as a share of it.
 ROUNDING = 1e-6
-# Where the firmware takes a place from its own estimate, which wanders and is read a moment after the test's.
+# The firmware reads its own place a moment after the test does. Older builds set home again just after lift-off.
 OWN_PLACE_TOLERANCE_M = 0.75
 # The navigator answers within a few of its 50 ms cycles, but first has to read a mission from storage and check it.
 ANSWER_S = 3
@@ -43,6 +45,14 @@ def wait_until_current(triplet, place, within_s=ANSWER_S, **values):
 
 def wait_for_type(triplet, kind, within_s=ANSWER_S):
     return triplet.wait_for(current__valid=True, current__type=kind, within_s=within_s)
+
+
+def place_at(position, timestamp):
+    """Where the estimator had the vehicle at a time, so that the link's delay does not count."""
+    rows = position.history()
+    row = np.flatnonzero(rows["timestamp"] <= timestamp)[-1]
+    lat_deg, lon_deg, alt_m, x, y, z = (float(rows[name][row]) for name in ("ref_lat", "ref_lon", "ref_alt", *"xyz"))
+    return Place(lat_deg, lon_deg, alt_m).offset(x, y, -z)
 
 
 def measure_setpoint(measure, name, setpoint, kind, place, within_m=None):

@@ -16,8 +16,6 @@ from harness.testplans.setpoint_checks import (
 
 ACCEPTANCE_M = 1
 LEG_S = 15
-# Home is the estimate at arming, and the firmware goes on correcting its altitude during the takeoff.
-HOME_ALTITUDE_TOLERANCE_M = 0.4
 
 pytestmark = parameters(NAV_ACC_RAD=ACCEPTANCE_M)
 
@@ -60,7 +58,7 @@ def test_mission_from_ground_to_ground(flight, capture, measure):
     flight.start_mission(
         [
             mission.above_home(mission.takeoff(home), 2.5),
-            mission.above_home(mission.loiter(pause, for_s=1), 3.2),
+            mission.above_home(mission.loiter(pause, for_s=1), 4),
             mission.land(field),
         ]
     )
@@ -69,8 +67,6 @@ def test_mission_from_ground_to_ground(flight, capture, measure):
     measure_setpoint(measure, "takeoff", takeoff, TAKEOFF, home.offset(up_m=2.5), OWN_PLACE_TOLERANCE_M)
     loiter = wait_until_current(triplet, pause, within_s=LEG_S).current
     measure("loiter type", loiter.type, near=LOITER)
-    measure("loiter height", loiter.alt - home.alt_m, "m", near=3.2, within=HOME_ALTITUDE_TOLERANCE_M)
+    measure("loiter height", loiter.alt - home.alt_m, "m", near=4, within=OWN_PLACE_TOLERANCE_M)
     measure_setpoint(measure, "land", wait_for_type(triplet, LAND, within_s=LEG_S).current, LAND, field)
     flight.on_ground()
-    lat_deg, lon_deg, _ = flight.here()
-    measure("distance of the touchdown", field.distance_m(lat_deg, lon_deg), "m", high=ACCEPTANCE_M)

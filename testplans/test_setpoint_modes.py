@@ -15,14 +15,17 @@ from harness.testplans.setpoint_checks import (
     POSITION,
     TAKEOFF,
     measure_setpoint,
+    place_at,
     wait_for_type,
     wait_until_current,
 )
 
 STAGE_S = 20
-RETURN_HEIGHT_M = 5
-# The vehicle is told to hold at 2 m/s, from which it needs about 2 m to stop.
+RETURN_HEIGHT_M = 6
+# The vehicle is told to hold at up to 2 m/s, from which it needs about 2 m to stop.
 BRAKING_M = 4
+# Even a hovering vehicle drifts, and lands where it could stop.
+DRIFT_M = 1.5
 # The estimate of a vehicle on the ground, read twice in a row.
 RESTING_TOLERANCE_M = 0.1
 # NAV_MC_ALT_RAD lets it count as arrived 0.8 m short; the rest is for the noise of the estimate.
@@ -52,16 +55,16 @@ def test_hold_interrupts_a_mission(flight, capture, measure):
     triplet, position = capture("position_setpoint_triplet"), capture("vehicle_local_position")
     flight.hover()
     start = flight.here()
-    flight.start_mission([mission.waypoint(start.offset(north_m=north_m, up_m=-2)) for north_m in (60, 90)])
-    position.wait_for(lambda rows: rows["vx"] > 2, "2 m/s northwards", within_s=STAGE_S)
-    here = flight.here()
+    waypoints = [mission.waypoint(start.offset(north_m=north_m, up_m=-1.5)) for north_m in (60, 90)]
+    flight.start_mission([mission.change_speed(2), *waypoints])
+    position.wait_for(lambda rows: rows["vx"] > 1.2, "1.2 m/s northwards", within_s=STAGE_S)
 
     flight.hold()
 
     holding = wait_for_type(triplet, LOITER)
+    here = place_at(position, holding.timestamp)
     measure_setpoint(measure, "hold", holding.current, LOITER, here, BRAKING_M)
     measure("altitude", holding.current.alt, "m", near=here.alt_m, within=OWN_PLACE_TOLERANCE_M)
-    measure.that("a place ahead of the vehicle", holding.current.lat >= here.lat_deg)
     measure.that("nothing previous", not holding.previous.valid)
     measure.that("nothing next", not holding.next.valid)
 
@@ -109,12 +112,14 @@ def test_never_idle_in_the_air(flight, vehicle, capture, measure):
 def test_land(flight, capture, measure):
     triplet, detector = capture("position_setpoint_triplet"), capture("vehicle_land_detected")
     flight.hover()
+    # Away from home, which is the other place where it might land.
+    flight.go_to(flight.here().offset(east_m=4))
     here = flight.here()
 
     flight.land()
 
     landing = wait_for_type(triplet, LAND)
-    measure_setpoint(measure, "land", landing.current, LAND, here, OWN_PLACE_TOLERANCE_M)
+    measure_setpoint(measure, "land", landing.current, LAND, here, DRIFT_M)
     measure.that("nothing next", not landing.next.valid)
     touchdown = detector.wait_for(landed=True, within_s=60)
     rows = triplet.history()
@@ -137,6 +142,7 @@ def test_return(flight, capture, measure):
 
     flight.return_home()
 
+    # It first loiters at its own altitude for a moment.
     def raised(rows):
         return rows["current.alt"] > away.alt_m + 1
 

@@ -13,14 +13,15 @@ from harness.testplans.setpoint_checks import (
     measure_copy,
     measure_direction,
     measure_setpoint,
+    place_at,
     spots,
     wait_until_current,
 )
 
 HUGE_M = 3e38
 DEFAULT_ACCEPTANCE_M = 1.5
-# Between two looks of the navigator, and from there to the logged estimate, the vehicle flies well under this.
-SWITCH_TOLERANCE_M = 0.75
+# In the 50 ms between two looks of the navigator, the vehicle flies well under this.
+SWITCH_TOLERANCE_M = 0.5
 
 
 @requirement("SP-LOITER-RADIUS", "A loiter item's radius arrives without its sign, which gives the direction")
@@ -45,8 +46,8 @@ def test_loiter_radius_and_direction(flight, capture, measure):
 @pytest.mark.parametrize("default_m", [45, -30])
 def test_default_loiter_radius(flight, vehicle, capture, measure, default_m):
     triplet = capture("position_setpoint_triplet")
-    flight.hover()
     vehicle.set_parameters(NAV_LOITER_RAD=default_m)
+    flight.hover()
 
     for place, radius_m in spots(flight.here(), (0, -0.0, math.nan)):
         flight.start_mission([mission.loiter(place, radius_m=radius_m)])
@@ -76,7 +77,7 @@ def test_acceptance_radius(flight, capture, measure):
 @requirement("SP-ACCEPTANCE-RADIUS", "A waypoint has its own acceptance radius, or else NAV_ACC_RAD")
 @parameters(NAV_ACC_RAD=DEFAULT_ACCEPTANCE_M)
 def test_waypoint_is_reached_at_its_radius(flight, capture, measure):
-    triplet = capture("position_setpoint_triplet")
+    triplet, position = capture("position_setpoint_triplet"), capture("vehicle_local_position")
     flight.hover()
     start = flight.here()
     first, second = start.offset(east_m=7), start.offset(east_m=8)
@@ -84,6 +85,6 @@ def test_waypoint_is_reached_at_its_radius(flight, capture, measure):
     flight.start_mission([mission.waypoint(first, acceptance_m=5), mission.waypoint(second, hold_s=STAY_S)])
 
     wait_until_current(triplet, first)
-    wait_until_current(triplet, second, within_s=10)
-    lat_deg, lon_deg, _ = flight.here()
+    switched = wait_until_current(triplet, second, within_s=10)
+    lat_deg, lon_deg, _ = place_at(position, switched.timestamp)
     measure("distance left at the switch", first.distance_m(lat_deg, lon_deg), "m", near=5, within=SWITCH_TOLERANCE_M)

@@ -21,9 +21,11 @@ _READY_S = 60
 _MODE_CHANGE_S = 5
 _ASK_AGAIN_US = 200_000
 _TRAVEL_S = 60
-_STILL_M_S = 0.3
-# A vehicle is also slow for a moment when it sets off, or turns back. This is longer.
-_LASTING_US = 600_000
+# A hovering SIH quadrotor wanders at up to 0.6 m/s for many seconds on end.
+_STILL_M_S = 0.7
+# Longer than a vehicle is slow for when it sets off or turns back, and than the second for which PX4's modules may
+# overlook a parameter that the test has just set.
+_LASTING_US = 1_200_000
 _ARRIVED_M = 1.0
 _ARRIVED_DEG = 1.0
 _ITEMS_SAID = 3
@@ -72,12 +74,12 @@ class Flight:
             with self._case.spending("settle_s"):
                 self.takeoff(_CIRCLING_M if circles else _HOVER_M)
                 self._until("vehicle_status", lambda s: s.nav_state == _Mode.HOLD.value[2], "take off", _TRAVEL_S)
-        if not circles:
-            with self._case.spending("settle_s"):
-                position = self._until("vehicle_local_position", _lasting(_is_still), "come to rest", _TRAVEL_S)
-                # Earlier tests may each have left it a little lower.
-                if -position.z < _LOWEST_M:
-                    self.go_to(_place(position).offset(up_m=_HOVER_M + position.z))
+        with self._case.spending("settle_s"):
+            settled = _lasting(lambda sample: circles or _is_still(sample))
+            position = self._until("vehicle_local_position", settled, "settle", _TRAVEL_S)
+            # Earlier tests may each have left it a little lower.
+            if not circles and -position.z < _LOWEST_M:
+                self.go_to(_place(position).offset(up_m=_HOVER_M + position.z))
 
     def here(self) -> Place:
         """Where the estimator has the vehicle now."""

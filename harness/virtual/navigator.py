@@ -27,7 +27,7 @@ PREVIOUS_STICKS = fault("previous-setpoint-sticks", "previous keeps the first wa
 NEXT_SKIPS = fault("next-setpoint-skips", "next shows the waypoint after the next")
 IDLE_AFTER_MISSION = fault("idle-after-mission", "A mission that ends in the air leaves a valid idle setpoint")
 LAND_IDLES_EARLY = fault("land-idles-early", "A landing turns idle half a metre above the ground")
-RETURN_LOW = fault("return-height-halved", "Return climbs to only half of its height")
+RETURN_HIGH = fault("return-height-from-vehicle", "RTL_RETURN_ALT counts from the vehicle, and not from home")
 
 _TIMED_COMMANDS = (mav.MAV_CMD_NAV_WAYPOINT, mav.MAV_CMD_NAV_LOITER_TIME)
 
@@ -135,8 +135,8 @@ class Navigator(Legs):
         if not is_landed(self.bus):
             # Close to home, PX4 climbs only as high as it is far away, unless that cone is switched off.
             cone_m = math.hypot(*here.offset_to(home)[:2]) if self.params["RTL_CONE_ANG"] else math.inf
-            climb_m = min(self.params["RTL_RETURN_ALT"], cone_m) / (2 if RETURN_LOW in self.faults else 1)
-            cruise_m = max(here.alt, home.alt + climb_m)
+            climb_m = min(self.params["RTL_RETURN_ALT"], cone_m)
+            cruise_m = max(here.alt, (here if RETURN_HIGH in self.faults else home).alt + climb_m)
             descend_m = min(cruise_m, home.alt + self.params["RTL_DESCEND_ALT"])
             yield from self._fly(at(Kind.LOITER, here._replace(alt=cruise_m)))
             yield from self._fly(at(Kind.POSITION, home._replace(alt=cruise_m)))
