@@ -22,6 +22,8 @@ class PlanFile(Table):
     description: str = ""
     include: list[str] = Field(default_factory=list)
     """Plans whose tests, requirements, rules and counts this one has too: shipped names, or files relative to it."""
+    exclude: list[str] = Field(default_factory=list)
+    """Included requirements to leave out, such as those that a bench cannot run."""
     tests: list[str] = Field(default_factory=list)
     """Test modules or folders, relative to the plan."""
     requirements: list[str] = Field(default_factory=list)
@@ -45,6 +47,8 @@ class PlanFile(Table):
     def _proves_something(self) -> Self:
         if not self.tests and not self.include:
             raise ValueError("tests: name at least one module or folder, or include a plan")
+        if self.exclude and not self.include:
+            raise ValueError("exclude: there is no included plan to leave anything out of")
         # Only the tests of a plan's requirements run, so tests without any would be left out unseen.
         if self.tests and not self.requirements:
             raise ValueError("requirements: name those that the plan's tests prove")
@@ -102,17 +106,26 @@ def _load(path: Path, includers: Sequence[Path]) -> Plan:
         circle = " includes ".join(each.name for each in (*includers[includers.index(real) :], real))
         raise InputError(f"{includers[-1]}: include: a plan cannot include itself, but {circle}")
     own = Plan(**load_toml(path, PlanFile).model_dump(), name=path.stem, path=real)
-    if not own.include:
-        return own
     parts = [_load(_find(name, real.parent, f"{path}: include: "), (*includers, real)) for name in own.include]
+    return _merge(own, parts) if parts else own
+
+
+def _merge(own: Plan, parts: Sequence[Plan]) -> Plan:
+    path = own.path
     inherited = {name: count for part in parts for name, count in part.counts.items()}
     for name in own.counts.keys() - inherited.keys():
         if close := difflib.get_close_matches(name, inherited, n=1, cutoff=_LIKE_A_SLIP):
             raise InputError(f"{path}: counts.{name}: no included plan has this count; did you mean {close[0]}?")
-    parts.append(own)
+    included = [requirement for part in parts for requirement in part.requirements]
+    for name in own.exclude:
+        if name not in included:
+            raise InputError(f"{path}: exclude: no included plan has {name!r}{suggestion(name, included)}")
+    if not (requirements := [name for name in included if name not in own.exclude] + own.requirements):
+        raise InputError(f"{path}: exclude: no requirement is left")
+    parts = [*parts, own]
     merged = {
         "tests": _once_each(str(test.resolve()) for part in parts for test in part.test_paths),
-        "requirements": _once_each(requirement for part in parts for requirement in part.requirements),
+        "requirements": _once_each(requirements),
         "rules": _once_each(rule for part in parts for rule in part.rules),
         "counts": inherited | own.counts,
     }
