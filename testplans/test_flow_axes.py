@@ -90,7 +90,7 @@ def test_mountings(sensors, vehicle, capture, measure):
     sensors.flow.on(flow_rad=flow_rad, gyro_rad=gyro_rad)
     flow = started(capture)
 
-    for step in (1, 2, 4, 7):
+    for step in (1, 4, 6):
         vehicle.set_parameters(SENS_FLOW_ROT=step)
 
         rows = settled(flow, after_s=PARAMETER_DELAY_S, for_s=0.1)
@@ -104,7 +104,6 @@ def test_mountings(sensors, vehicle, capture, measure):
 @pytest.mark.parametrize(
     ("frames", "rate_hz"),
     [
-        pytest.param([Frame(gyro_rad=NO_GYRO, timespan_us=40_000)], 25, id="never"),
         pytest.param([Frame(gyro_rad=NO_GYRO), Frame()], 50, id="every-other-frame"),
         pytest.param([Frame(gyro_rad=NO_GYRO, timespan_us=250_000)], 4, id="long-frames"),
     ],

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pytest
 
 from harness.fixtures import needs, parameters, requirement
 from harness.link.dialect import mav
@@ -30,14 +29,13 @@ def measure_all(measure, name, column, unit="", **limits):
 
 @requirement("FLOW-ACCUMULATE", "Flow, rotation and timespan are summed over the frames, and quality is their average")
 @parameters(SENS_FLOW_RATE=7)
-@pytest.mark.parametrize("qualities", [(255, 250, 101, 30), (200, 0, 120, 80)], ids=["good", "one-blind-frame"])
-def test_frames_accumulate(sensors, capture, measure, qualities):
+def test_frames_accumulate(sensors, capture, measure):
     # Any three of these last less than 1/7 s and any four more, so each sample holds each frame once.
     frames = [
-        Frame((0.011, -0.002), (0.001, 0.02, -0.003), 1.0, qualities[0], 38_000),
-        Frame((0.023, 0.005), (-0.004, 0.01, 0.009), 1.1, qualities[1], 41_000),
-        Frame((-0.007, -0.013), (0.016, -0.005, 0.002), -1, qualities[2], 39_500),
-        Frame((0.002, -0.029), (0.007, 0.003, -0.021), 1.3, qualities[3], 42_000),
+        Frame((0.011, -0.002), (0.001, 0.02, -0.003), 1.0, 255, 38_000),
+        Frame((0.023, 0.005), (-0.004, 0.01, 0.009), 1.1, 0, 41_000),
+        Frame((-0.007, -0.013), (0.016, -0.005, 0.002), -1, 250, 39_500),
+        Frame((0.002, -0.029), (0.007, 0.003, -0.021), 1.3, 131, 42_000),
     ]
     sensors.flow.repeat(*frames, rate_hz=25)
 
@@ -47,7 +45,7 @@ def test_frames_accumulate(sensors, capture, measure, qualities):
     measure_angles(measure, "of the sum", rows, "delta_angle", np.sum([frame.gyro_rad for frame in frames], axis=0))
     span_us = sum(frame.timespan_us for frame in frames)
     measure_all(measure, "timespan", rows["integration_timespan_us"], "µs", near=span_us)
-    measure_all(measure, "quality", rows["quality"], near=np.mean(qualities))
+    measure_all(measure, "quality", rows["quality"], near=np.mean([frame.quality for frame in frames]))
     measure_all(measure, "distance", rows["distance_m"], "m", low=1.0 - ROUNDING, high=1.3 + ROUNDING)
     age_us = rows["timestamp"].astype(np.int64) - rows["timestamp_sample"].astype(np.int64)
     measure_all(measure, "age of timestamp_sample", age_us, "µs", low=0, high=span_us + PUBLISHING_US)

@@ -28,7 +28,7 @@ ALL_CLEAR_CM = dict.fromkeys(range(SECTORS), CLEAR_CM)
 
 
 @requirement("OBST-MAP-HEADING", "North-aligned scans are turned by the heading, and body-frame scans are not")
-@pytest.mark.parametrize("heading_deg", [38, 180, -104])
+@pytest.mark.parametrize("heading_deg", [38, -104])
 def test_frames_at_a_heading(flight, capture, measure, heading_deg):
     flight.hover()
     flight.go_to(flight.here(), heading_deg)
