@@ -42,9 +42,10 @@ _FLYING: Mapping[str, Value] = {
 }
 _AEROPLANE: Mapping[str, Value] = {
     **_FLYING,
-    # Newer SIH takes the thrust from SIH_F_T_MAX, which the airframe leaves at a third of what it was tuned for, so it
-    # never gets fast enough to lift off. Older builds lack that parameter, but less drag suits both.
-    "SIH_KDV": 0.02,
+    # As in a board's airframe. The simulator's leaves these at defaults that suit a larger aeroplane.
+    "FW_AIRSPD_MIN": 7,
+    "FW_AIRSPD_TRIM": 10,
+    "FW_AIRSPD_MAX": 12,
 }
 
 

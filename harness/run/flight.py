@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum
 
 from harness.bench.modes import Mode
-from harness.errors import FirmwareError
+from harness.errors import FirmwareError, UnavailableError
 from harness.link.commands import RefusedError, command_at, enum_name, try_command
 from harness.link.dialect import mav
 from harness.link.missions import MissionItem, upload_mission
@@ -32,6 +32,7 @@ _ITEMS_SAID = 3
 _HOVER_M = 3
 _LOWEST_M = 1.8
 _CIRCLING_M = 15
+_AEROPLANE_THRUST_N = 6
 
 
 class _Mode(Enum):
@@ -55,6 +56,8 @@ class Flight:
         self.scan = case.sensors.scan
         self.rangefinder = case.sensors.rangefinder
         case.on_exit.append(self._leave)
+        if case.bench.mode is Mode.AEROPLANE:
+            self._give_thrust()
 
     def on_ground(self) -> None:
         """Be landed, disarmed and ready to fly."""
@@ -88,6 +91,11 @@ class Flight:
     def takeoff(self, height_m: float) -> None:
         """Arm and begin to climb. Returns once it has left the ground."""
         alt_m = self.here().alt_m + height_m
+        if self._case.bench.mode is Mode.AEROPLANE and not self._armed:
+            # In newer builds this controller starts before the first fix, keeps aiming near 0 m above sea level, and
+            # so dives after the takeoff. Older builds have no such module, and only say so.
+            for action in ("stop", "start"):
+                self._case.bench.shell.run(f"fw_lat_lon_control {action}")
         self._timeline.stimulus(f"take off to {height_m:g} m")
         self.command(mav.MAV_CMD_NAV_TAKEOFF, math.nan, 0, 0, *[math.nan] * 3, alt_m)
         self._arm()
@@ -153,6 +161,13 @@ class Flight:
         return bool(
             self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).arming_state == _ARMED
         )
+
+    def _give_thrust(self) -> None:
+        """Newer SIH has a parameter for it, which the simulator's airframe leaves too low to lift off."""
+        bench = self._case.bench
+        with self._case.spending("settle_s"), suppress(UnavailableError):
+            if bench.params.get("SIH_F_T_MAX") < _AEROPLANE_THRUST_N:
+                bench.changes.set_parameter("SIH_F_T_MAX", _AEROPLANE_THRUST_N)
 
     def _send_to(self, place: Place, number: int, *params: float) -> None:
         with _refusal_is_a_failure():
