@@ -18,6 +18,7 @@ SECOND_HOST = (HOST_SYSTEM - 1, mav.MAV_COMP_ID_MISSIONPLANNER)
 """Who we are on the second link. PX4 forwards a message only to a link on which it has heard its addressee."""
 
 _HEARTBEAT_S = 10
+_READ_BYTES = 65536
 
 
 class _Beside(Pace):
@@ -40,12 +41,31 @@ class _Beside(Pace):
             self.link.catch_up()
 
 
+class _Drained:
+    """This link is read only once a turn, and pyserial gives a `socket://` port's bytes one at a time."""
+
+    def __init__(self, port: Port) -> None:
+        self._port, self.name = port, port.name
+
+    def read(self, timeout_s: float) -> bytes:
+        data = bytearray(self._port.read(timeout_s))
+        while data and len(data) < _READ_BYTES and (more := self._port.read(0)):
+            data += more
+        return bytes(data)
+
+    def write(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def close(self) -> None:
+        self._port.close()
+
+
 @contextmanager
 def second_link(case: Case) -> Iterator[Link]:
     link = Link()
     link.packer = Packer(*SECOND_HOST)
     with _second_port(case.bench) as port:
-        link.attach(port)
+        link.attach(_Drained(port))
         link.tlog = case.evidence.create(".second.tlog")
         link.pace = _Beside(link, case.bench.link)
         link.find_controller(_HEARTBEAT_S)
