@@ -44,6 +44,8 @@ STEADY_DEG_S, TURN_S = 3, 5
 # A rangefinder's reading is projected on the horizon, and a hovering vehicle tilts by up to 5°.
 TILT_SHARE = 0.004
 
+_JUDGED_FIELDS = ("timestamp", "distances", "increment", "angle_offset", "min_distance", "max_distance")
+
 
 class Sighting(NamedTuple):
     """What one sector of one sensor reported."""
@@ -105,9 +107,17 @@ class FusedMap:
         return Sighting(bearing_deg, field_of_view_deg, 100 * distance_m, slack_cm=1 + 100 * distance_m * TILT_SHARE)
 
     def settled(self, for_s: float = WATCH_S) -> Trace:
-        """The maps from when the latest stimulus must show."""
-        self.topic.record(for_s=INTAKE_S)
-        return self.topic.record(for_s=for_s)
+        """The maps from when the latest stimulus must show.
+
+        A map is dated by its newest input, so a fixed stretch of time would be empty if the host paused its scans.
+        """
+        start_us = self.topic.wait_for(within_s=FIRST_SAMPLE_S).timestamp + INTAKE_S * 1e6
+        self.topic.wait_for(
+            lambda rows: rows["timestamp"] >= start_us + for_s * 1e6, "later inputs", within_s=for_s + FIRST_SAMPLE_S
+        )
+        maps = self.topic.history()
+        late = maps["timestamp"] >= start_us
+        return Trace(maps.topic, maps.instance, {field: maps[field][late] for field in _JUDGED_FIELDS})
 
     def compare(self, name: str, sent: Sequence[Sighting], for_s: float = WATCH_S) -> None:
         """Every obstacle that was sent is at its bearing, and nothing is anywhere else.
