@@ -195,7 +195,8 @@ def _restarts(motion: Motion) -> Rows:
     if not len(rows):
         return rows
     fresh = (motion.aid(counters, rows) <= RESETS_AT_START).all(axis=1)
-    unaided = ~motion.aid(("xy_valid", "xy_global"), rows).any(axis=1)
+    # On the ground, flow makes the position valid from the first sample on, though not yet the height.
+    unaided = ~motion.aid(("xy_valid", "z_valid"), rows).all(axis=1) & ~motion.aid(("xy_global",), rows).any(axis=1)
     # It is silent for as long as the two commands take, which can be as little as a few of its steps.
     return rows[fresh & unaided & ~motion.consecutive(rows)]
 

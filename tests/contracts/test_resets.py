@@ -148,9 +148,10 @@ def test_holding_an_invalid_position_is_a_note_only_within_its_gate():
         assert broken(judged(changed(held, other, ONWARDS))) == {"LPOS-STEP-XY"}
 
 
-def test_a_restarted_estimator_starts_afresh_only_after_a_silence():
+@pytest.mark.parametrize("flag", ["xy_valid", "z_valid"])
+def test_a_restarted_estimator_starts_afresh_only_after_a_silence(flag):
     trace = changed(clean(), {**dict.fromkeys(COUNTERS, 7), "z": -5, "delta_z": 2}, BEFORE)
-    trace = changed(trace, {"xy_valid": False, "xy_global": False}, ONWARDS)
+    trace = changed(trace, {flag: False, "xy_global": False}, ONWARDS)
     assert "LPOS-COUNTER-XY" in broken(judged(trace))
     assert broken(judged(taken(trace, np.r_[:AT, AT + 3 : ROWS]))) == set()
 
