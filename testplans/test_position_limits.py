@@ -77,6 +77,8 @@ def test_flow_limits_with_other_sensors(sensors, capture, measure):
 def test_flow_limits_without_rangefinder(sensors, vehicle, capture):
     position = capture("vehicle_local_position")
     sensors.flow.on()
+    position.wait_for(z_valid=True, within_s=5)
+    position.record(for_s=1)
     # A new estimator takes the last flow sample, however old. If that has a distance, it stands in for a rangefinder.
     capture("vehicle_optical_flow").wait_for(distance_m=math.nan, within_s=5)
     vehicle.shell("ekf2 stop")

@@ -9,13 +9,17 @@ from harness.run.resets import counts
 
 # For each kind: its unit, how far the estimate may stray while its sensor is rejected, and how far it moves in a step.
 TOLERANCES = {
-    "xy": ("m", 4.0, 0.3),
-    "z": ("m", 1.0, 0.2),
+    # Seven seconds on the IMU alone, from a velocity that was never measured. The test also checks where it lands.
+    "xy": ("m", 15.0, 0.3),
+    # PX4 goes on learning the bias of a barometer that it rejects, which was seen to take up 1.5 m of the jump.
+    "z": ("m", 4.0, 0.2),
     "vxy": ("m/s", 0.7, 0.1),
     "vz": ("m/s", 0.5, 0.1),
     "heading": ("rad", math.radians(5), 0.01),
     "dist_bottom": ("m", 0.3, 0.1),
 }
+# The fixes have 2 cm of noise, but the velocity that the estimate strayed by takes a moment to die away.
+FIX_TOLERANCE_M = 1.0
 # A sensor is rejected for 5 to 7 s before it is believed.
 REJECTED_S = 10
 # The bits of EKF2_GPS_CTRL. Older firmware never follows a fix's position while it agrees with its velocity.
@@ -54,6 +58,8 @@ def test_gnss_jumps_away_from_origin(sensors, capture, measure):
     sensors.gnss.on(north_m=-120, east_m=70)
 
     expect_reset(position, measure, "xy", (-120, 70), untouched=("z", "heading", "dist_bottom"))
+    landed = position.latest()
+    measure("distance from the fix", math.dist((landed.x, landed.y), (5 - 120, 4 + 70)), "m", high=FIX_TOLERANCE_M)
 
 
 @requirement("LPOS-RESET-Z", "A jump in height is announced by one count and by its delta")

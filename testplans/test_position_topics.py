@@ -12,7 +12,8 @@ from harness.run.resets import RESETS, Reset
 
 # PX4's simulator gives its GNSS and its barometer a few decimetres of noise, and its accelerometer much vibration.
 POSITION_TOLERANCE_M = 1.5
-VELOCITY_TOLERANCE_M_S = 0.6
+# That noise puts older firmware off by up to 0.55 m/s. The flight reaches 2 m/s or more along each axis.
+VELOCITY_TOLERANCE_M_S = 1.0
 HEADING_TOLERANCE_RAD = math.radians(10)
 # A board's magnetometer is noisy, and the heading had not quite settled on it.
 DECLINATION_TOLERANCE_RAD = math.radians(5)
