@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint prove benchmarks
+.PHONY: run test lint prove
 
 run: .venv/.installed  ## Run the smoke plan on the virtual bench
 	$(BIN)/px4hil run --plan smoke
@@ -17,9 +17,6 @@ lint: .venv/.installed-dev  ## ruff on all code; mypy and the layer rules on the
 
 prove: .venv/.installed  ## Show that the plans catch every seeded fault
 	$(BIN)/px4hil faults --prove
-
-benchmarks: .venv/.installed-dev  ## Measure speed and memory beside their peers
-	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "px4hil needs Python 3.11 or newer; name one with make PYTHON=python3.11")'

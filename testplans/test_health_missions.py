@@ -2,12 +2,11 @@
 
 import random
 
-from harness.bench.stored_mission import put_mission_back, read_mission
 from harness.errors import UnavailableError
 from harness.fixtures import needs
 from harness.link.commands import RefusedError, degrees_e7
 from harness.link.dialect import mav
-from harness.link.missions import upload_mission
+from harness.link.missions import put_mission_back, read_mission, upload_mission
 from harness.rig.geo import HOME
 from harness.run import mission
 from harness.run.health_checkup import firmware_answers
@@ -59,26 +58,19 @@ def upload(link, items):
         raise
 
 
-def read_back(link):
-    if not (stored := read_mission(link)):
-        # PX4 refuses an upload as busy until the download is acknowledged, even one of no items.
-        link.send(mav.MAVLink_mission_ack_message(*link.target, mav.MAV_MISSION_ACCEPTED))
-    return stored
-
-
 @health("HEALTH-MISSION", "The mission can be cleared, and a large one reads back as it was uploaded")
 def test_large_missions(px4hil_case, measure, counts):
     link, dice, length = px4hil_case.bench.link, random.Random(px4hil_case.settings.seed), counts("mission_items")
     with firmware_answers(px4hil_case.bench):
-        original = read_back(link)
+        original = read_mission(link)
         for _ in range(counts("missions")):
             items = [random_waypoint(dice) for _ in range(length)]
             px4hil_case.timeline.stimulus(f"mission cleared, then one of {length} waypoints")
 
             upload(link, [])
-            measure("items after clearing", len(read_back(link)), near=0)
+            measure("items after clearing", len(read_mission(link)), near=0)
             upload(link, items)
-            stored = read_back(link)
+            stored = read_mission(link)
 
             measure("items read back", len(stored), near=length)
             pairs = enumerate(zip(items, stored, strict=False))

@@ -11,9 +11,9 @@ from harness.bench.base import Bench
 from harness.bench.controller import Controller
 from harness.bench.journal import Journal, Original
 from harness.bench.snapshot import Snapshots
-from harness.bench.stored_mission import put_mission_back, read_mission
 from harness.gate.record import Identity
 from harness.link.commands import RefusedError
+from harness.link.missions import put_mission_back, read_mission
 from harness.link.parameters import Value
 
 _AIRFRAME = ("SYS_AUTOSTART", "SYS_HITL")

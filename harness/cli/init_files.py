@@ -87,7 +87,7 @@ _POLICY = """\
 format = 1
 ## A plan file, or one of px4hil's own plans, such as "release".
 plan = "plan.toml"
-## Add "sitl" to let a simulator build vouch too. The virtual bench never can.
+## The plan must pass on each of these: "board", "sitl" or both. The virtual bench never counts.
 benches = ["board"]
 """
 

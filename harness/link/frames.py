@@ -46,6 +46,8 @@ class Framer:
     def __init__(self) -> None:
         self._pending = b""
         self._in_step = False
+        self.foreign = 0
+        """How many frames of another dialect have been passed over."""
 
     def feed(self, data: bytes) -> list[Frame]:
         data = self._pending + data
@@ -76,6 +78,8 @@ class Framer:
             # a good frame; searching through it instead would find false starts, which hold up what follows.
             elif known or not self._in_step:
                 self._in_step, end = False, at + 1
+            else:
+                self.foreign += 1
             at = end
         self._pending = data[at:]
         return frames

@@ -167,7 +167,9 @@ class Link:
             for frame in frames:
                 if (frame.system, frame.component) == self.target or self._adopt(frame):
                     self._heard_s = time.monotonic()
-                    self.losses += frame.sequence != (self._sequence + 1) & 0xFF
+                    if skipped := (frame.sequence - self._sequence - 1) & 0xFF:
+                        self.losses += skipped > self._framer.foreign
+                        self._framer.foreign = max(0, self._framer.foreign - skipped)
                     self._sequence, self.is_mavlink2 = frame.sequence, frame.is_mavlink2
                     self._latest[frame.msgid] = frame
                     for handler in self._handlers[frame.msgid]:

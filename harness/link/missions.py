@@ -1,7 +1,7 @@
 """The mission protocol."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from harness.link.commands import RefusedError, degrees_e7, enum_name
@@ -9,7 +9,13 @@ from harness.link.dialect import Message, mav
 from harness.link.frames import Frame, decode
 from harness.link.link import Link
 
-_ANSWERS = (mav.MAVLINK_MSG_ID_MISSION_REQUEST, mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT, mav.MAVLINK_MSG_ID_MISSION_ACK)
+StoredItem = Mapping[str, int | float]
+"""The fields of a MISSION_ITEM_INT, exactly as the controller holds them."""
+
+_FIELDS = ("frame", "command", "current", "autocontinue", "param1", "param2", "param3", "param4", "x", "y", "z")
+_COUNT, _ITEM, _ACK = (getattr(mav, f"MAVLINK_MSG_ID_MISSION_{name}") for name in ("COUNT", "ITEM_INT", "ACK"))
+# Older firmware asks with the first, and newer with the second.
+_REQUESTS = (mav.MAVLINK_MSG_ID_MISSION_REQUEST, mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT)
 
 
 @dataclass(frozen=True)
@@ -25,41 +31,55 @@ class MissionItem:
 
 
 def upload_mission(link: Link, items: Sequence[MissionItem]) -> None:
-    """Replace the mission; no items clears it. Older firmware asks with MISSION_REQUEST, newer with its _INT form."""
-    wanted = -1
-    while True:
-        answer = _offer(link, items, wanted)
-        if answer.get_msgId() == mav.MAVLINK_MSG_ID_MISSION_ACK:
-            break
-        wanted = answer.seq
-    if answer.type != mav.MAV_MISSION_ACCEPTED:
-        raise RefusedError(
-            f"the mission was refused at item {max(wanted, 0)}: {enum_name('MAV_MISSION_RESULT', answer.type)}"
-        )
+    """Replace the mission; no items clears it."""
+    _upload(link, [_stored(item, current=index == 0) for index, item in enumerate(items)])
 
 
-def _offer(link: Link, items: Sequence[MissionItem], index: int) -> Message:
-    """Send an item, or for -1 the count, and give the request for the next item or the verdict."""
+def read_mission(link: Link) -> list[dict[str, int | float]]:
+    count = _exchange(link, mav.MAVLink_mission_request_list_message(*link.target), (_COUNT,), None).count
+    requests = (mav.MAVLink_mission_request_int_message(*link.target, index) for index in range(count))
+    items = [_exchange(link, request, (_ITEM,), request.seq) for request in requests]
+    # PX4 refuses an upload as busy until the download is acknowledged, even one of no items.
+    link.send(mav.MAVLink_mission_ack_message(*link.target, mav.MAV_MISSION_ACCEPTED))
+    return [{name: getattr(item, name) for name in _FIELDS} for item in items]
 
-    def progress(frame: Frame) -> Message | None:
+
+def put_mission_back(link: Link, items: Sequence[StoredItem]) -> bool:
+    """Says whether the controller held another."""
+    differs = _comparable(read_mission(link)) != _comparable(items)
+    if differs:
+        _upload(link, items)
+    return differs
+
+
+def _stored(item: MissionItem, current: bool) -> StoredItem:
+    place = (degrees_e7(item.lat_deg), degrees_e7(item.lon_deg), item.alt_m)
+    return dict(zip(_FIELDS, (item.frame, item.command, current, True, *item.params, *place), strict=True))
+
+
+def _comparable(items: Sequence[StoredItem]) -> str:
+    """As text, since an item has NaNs."""
+    return repr([[item[name] for name in _FIELDS] for item in items])
+
+
+def _upload(link: Link, items: Sequence[StoredItem]) -> None:
+    """The count and each item are answered by the request for the next, and the last by the verdict."""
+    offers = [mav.MAVLink_mission_count_message(*link.target, len(items))]
+    offers += [mav.MAVLink_mission_item_int_message(*link.target, index, **item) for index, item in enumerate(items)]
+    for index, offer in enumerate(offers[:-1]):
+        _exchange(link, offer, _REQUESTS, index)
+    _exchange(link, offers[-1], (_ACK,), None)
+
+
+def _exchange(link: Link, message: Message, answers: tuple[int, ...], index: int | None) -> Message:
+    what = message.get_type() + (f" {message.seq}" if hasattr(message, "seq") else "")
+
+    def accept(frame: Frame) -> Message | None:
         answer = decode(frame.raw)
         if answer.mission_type != mav.MAV_MISSION_TYPE_MISSION:
             return None
-        if frame.msgid == mav.MAVLINK_MSG_ID_MISSION_ACK:
-            return answer if answer.type != mav.MAV_MISSION_ACCEPTED or index == len(items) - 1 else None
-        if answer.seq == index:
-            link.send(message)
-        return answer if index < answer.seq < len(items) else None
+        if frame.msgid == _ACK and answer.type != mav.MAV_MISSION_ACCEPTED:
+            raise RefusedError(f"{what} was refused: {enum_name('MAV_MISSION_RESULT', answer.type)}")
+        return answer if frame.msgid in answers and (index is None or answer.seq == index) else None
 
-    if index < 0:
-        message, what = mav.MAVLink_mission_count_message(*link.target, len(items)), "the mission's length"
-    else:
-        message, what = _item_message(link, items[index], index), f"mission item {index}"
-    return link.request(lambda: link.send(message), _ANSWERS, progress, f"an answer to {what}")
-
-
-def _item_message(link: Link, item: MissionItem, index: int) -> Message:
-    place = (degrees_e7(item.lat_deg), degrees_e7(item.lon_deg), item.alt_m)
-    return mav.MAVLink_mission_item_int_message(
-        *link.target, index, item.frame, item.command, index == 0, True, *item.params, *place
-    )
+    return link.request(lambda: link.send(message), (*{*answers, _ACK},), accept, f"an answer to {what}")

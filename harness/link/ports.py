@@ -33,9 +33,9 @@ class Port(Protocol):
 class SerialPort:
     def __init__(self, url: str, baud: int = DEFAULT_BAUD) -> None:
         self.name = url
-        self._selectable = os.name == "posix" and "://" not in url
+        self._selectable = os.name == "posix" and ("://" not in url or url.startswith("socket://"))
         if self._selectable:
-            self.serial = serial.Serial(url, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+            self.serial = serial.serial_for_url(url, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
         else:
             self.serial = serial.serial_for_url(url, baud, timeout=_BLOCKING_READ_S)
 

@@ -12,10 +12,9 @@ import pytest
 
 from harness.bench.journal import Journal
 from harness.bench.modes import Mode
-from harness.bench.stored_mission import put_mission_back
 from harness.errors import InputError
 from harness.link.dialect import mav
-from harness.link.missions import MissionItem, upload_mission
+from harness.link.missions import MissionItem, put_mission_back, upload_mission
 from harness.link.parameters import Parameters
 from support import ROOT, px4hil
 from support.desk import connected, gets_a_height

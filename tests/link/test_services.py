@@ -5,13 +5,12 @@ import random
 
 import pytest
 
-from harness.bench.stored_mission import read_mission
 from harness.errors import InputError, UnavailableError
 from harness.link.commands import RefusedError, command
 from harness.link.dialect import mav
 from harness.link.ftp import Ftp, FtpError
 from harness.link.logstream import LogStream
-from harness.link.missions import MissionItem, upload_mission
+from harness.link.missions import MissionItem, read_mission, upload_mission
 from harness.link.parameters import Parameters
 from harness.link.shell import Shell
 from harness.virtual.param_defaults import DEFAULTS
@@ -120,7 +119,7 @@ def test_folders_are_made_listed_and_removed(board, link):
 def test_a_mission_is_stored_and_one_that_is_refused_names_its_item(link):
     items = [MissionItem(mav.MAV_CMD_NAV_WAYPOINT, lat_deg=47.1234567, alt_m=alt_m) for alt_m in (5, 6)]
     upload_mission(link, items)
-    with pytest.raises(RefusedError, match="item 1: MAV_MISSION_UNSUPPORTED"):
+    with pytest.raises(RefusedError, match="MISSION_ITEM_INT 1 was refused: MAV_MISSION_UNSUPPORTED"):
         upload_mission(link, [items[0], MissionItem(mav.MAV_CMD_USER_2)])
     assert [(item["x"], item["z"]) for item in read_mission(link)] == [(471234567, 5), (471234567, 6)]
 
