@@ -63,7 +63,7 @@ class Client:
     def places(self) -> list[Place]:
         places = []
         for name, text in _sections(r"Place '(.*)':", self._run("-v", "places")):
-            tags = {key: value for key, _, value in (tag.partition("=") for tag in _field(text, "tags").split(", "))}
+            tags = dict(re.findall(r"([^\s=]+)=(.*?)(?:, |$)", _field(text, "tags")))
             holder = _field(text, "acquired")
             places.append(Place(name, tags | {"name": name}, None if holder == "None" else holder))
         return places
