@@ -1,10 +1,12 @@
 """A child process that cannot outlive us, however we end."""
 
+import ctypes
 import os
 import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from harness.errors import BenchError
 _GUARDIAN = 'read _; kill -KILL "-$0"; rm -f -- "$@"'
 # A dying process closes its ports a moment before it can be waited for.
 DYING_S = 0.5
+_PR_CAPBSET_DROP, _CAP_SYS_NICE = 24, 23
 
 
 class DiedError(BenchError):
@@ -42,6 +45,12 @@ def on_one_core(choice: int) -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
+def _give_up_real_time() -> None:
+    """Started by root, PX4 takes real-time priority, and on a busy host runs on while its reader is starved."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_CAPBSET_DROP, _CAP_SYS_NICE, 0, 0, 0)
+
+
 class Process:
     """Its output goes to `log`; `litter` is removed when it ends."""
 
@@ -50,8 +59,10 @@ class Process:
     ) -> None:
         self._name, self._log = name, log
         try:
-            with log.open("ab") as output:
-                self._child = subprocess.Popen(
+            # From a thread of its own, because what that gives up is lost to it for good.
+            with log.open("ab") as output, ThreadPoolExecutor(1, initializer=_give_up_real_time) as starter:
+                self._child = starter.submit(
+                    subprocess.Popen,
                     command,
                     cwd=folder,
                     env=env,
@@ -59,7 +70,7 @@ class Process:
                     stdout=output,
                     stderr=output,
                     start_new_session=True,
-                )
+                ).result()
         except OSError as error:
             raise BenchError(f"cannot start {command[0]}: {error.strerror}") from None
         self._guardian = subprocess.Popen(

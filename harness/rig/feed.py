@@ -17,7 +17,9 @@ class Feed:
         """How many IMUs we feed: none where the controller has its own, or simulates them."""
         self.tickers: list[Callable[[int], None]] = []
         """Called with the firmware time at each step. Serial sensor emulators run on this."""
-        self._beat_us = 0
+        self.longest_pause_us = 0
+        """Of the feed, in firmware time: the host was too busy to keep up with a clock that does not wait."""
+        self._beat_us = self._fed_us = 0
 
     def simulated(self, now_us: int, packer: Packer) -> list[bytes]:
         """What only a controller in HIL mode takes. The first IMU comes last, because it moves a lockstep clock."""
@@ -30,6 +32,7 @@ class Feed:
     def ordinary(self, now_us: int, packer: Packer) -> list[bytes]:
         """What any controller takes on its MAVLink link, in any mode."""
         sensors = self.sensors
+        self.longest_pause_us, self._fed_us = max(self.longest_pause_us, now_us - self._fed_us), now_us
         sources = (sensors.rangefinder, sensors.flow, sensors.scan, sensors.sticks)
         frames = [packer.message(message) for source in sources if (message := source.due(now_us))]
         if not 0 <= now_us - self._beat_us < _HEARTBEAT_US:

@@ -8,7 +8,7 @@ import numpy as np
 from harness.errors import FirmwareError
 from harness.link.logstream import LogStream
 from harness.run.resets import RESETS, Reset, announced
-from harness.run.samples import Sample, matching, show, watched
+from harness.run.samples import Sample, first_difference, matching, show, watched
 from harness.run.timeline import Timeline
 from harness.trace.trace import Column, Trace
 
@@ -63,11 +63,12 @@ class Capture:
         rows = self.record(for_s)
         for field, value in _dotted(values).items():
             if len(wrong := np.flatnonzero(~matching(rows, {field: value}))):
-                time_us, found = int(rows["timestamp"][wrong[0]]), show(rows[field][wrong[0]].tolist())
+                time_us = int(rows["timestamp"][wrong[0]])
+                element, found, wanted = first_difference(rows[field][wrong[0]], value)
                 self._note(field, time_us)
                 raise FirmwareError(
-                    f"{self._name}.{field} was {found} at {time_us / 1e6:.3f} s, but should have stayed {show(value)}"
-                    f" ({len(wrong)} of {len(rows)} samples)"
+                    f"{self._name}.{field}{element} was {found} at {time_us / 1e6:.3f} s, but should have stayed"
+                    f" {wanted} ({len(wrong)} of {len(rows)} samples)"
                 )
         return rows
 

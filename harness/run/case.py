@@ -35,6 +35,8 @@ class Case:
         self.evidence = evidence
         self.on_exit: list[Callable[[], None]] = []
         """Run, last first, before the test's changes are undone, unless the controller is to be booted afresh."""
+        self.paused_s = 0.0
+        """The longest break in the stimuli while the test captured."""
         self._log: BinaryIO | None = None
         self._topics: frozenset[str] = frozenset()
         self._mark: int | None = None
@@ -192,6 +194,7 @@ class Case:
     def _open_log(self) -> None:
         self._log = self.evidence.create_log()
         self.bench.stream.record_to(self._log)
+        self.bench.feed.longest_pause_us = 0
         self.timeline.begin(self.evidence.logs[-1])
 
     def _keep_log_small(self) -> None:
@@ -205,4 +208,5 @@ class Case:
         log, self._log = self._log, None
         if log:
             self.bench.stream.record_to(None)
+            self.paused_s = max(self.paused_s, self.bench.feed.longest_pause_us / 1e6)
             log.close()

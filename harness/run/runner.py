@@ -89,7 +89,7 @@ class Runner:
         if case.bench.stream.unproven:
             # The holes between polls are no lost packets, and are on record already.
             record.gaps = 0
-        conclude(record, error)
+        conclude(record, error, case.paused_s)
         if crash:
             # Added last, because unlike a test's own failure no hole in the capture can explain it away.
             record.violations.insert(0, crash)

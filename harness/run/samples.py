@@ -66,11 +66,23 @@ def matching(trace: Trace, fields: Mapping[str, Any]) -> Column:
     """Which samples have all these values. NaN equals NaN, and a number is compared in its field's own precision."""
     mask = np.ones(len(trace), bool)
     for field, value in fields.items():
-        column = trace[field]
-        wanted = np.asarray(value, column.dtype if column.dtype.kind == "f" else None)
-        same = (column == wanted) | ((column != column) & (wanted != wanted))
+        same = _same(trace[field], value)
         mask &= same.all(axis=tuple(range(1, same.ndim)))
     return mask
+
+
+def first_difference(found: Column, wanted: Any) -> tuple[str, str, str]:
+    """For a message: the index if the field is an array, and the two values."""
+    if not found.ndim:
+        return "", show(found.tolist()), show(wanted)
+    at = int(_same(found, wanted).argmin())
+    return f"[{at}]", show(found[at].tolist()), show(np.broadcast_to(wanted, found.shape)[at].tolist())
+
+
+def _same(column: Column, value: Any) -> Column:
+    wanted = np.asarray(value, column.dtype if column.dtype.kind == "f" else None)
+    same: Column = (column == wanted) | ((column != column) & (wanted != wanted))
+    return same
 
 
 def show(value: Any) -> str:

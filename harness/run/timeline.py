@@ -84,7 +84,7 @@ class Timeline:
     def note_read(self, topic: str, instance: int, field: str, time_us: int) -> None:
         if field != "timestamp":
             self.last_read = (topic, instance, field, time_us)
-        if field not in (fields := self._record.fields.setdefault(topic, [])):
+        if field not in (fields := self._record.fields.setdefault(topic, [])) and field:
             fields.append(field)
 
     def observe(self, finding: Finding, source: Literal["rule", "measurement", "assertion"], log: str) -> Observed:

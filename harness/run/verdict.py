@@ -13,6 +13,9 @@ from harness.run.case import Case
 from harness.spec import Specs
 from harness.trace.reader import read_log
 
+# Half of the time after which PX4 takes an obstacle sensor for lost. A test that fails after more may blame us.
+_MAX_PAUSE_S = 0.25
+
 
 class Declared(NamedTuple):
     """Violations of a rule that a test's bad input is expected to cause."""
@@ -42,8 +45,10 @@ def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]
     return seen
 
 
-def conclude(record: CaseRecord, trouble: BaseException | None) -> None:
+def conclude(record: CaseRecord, trouble: BaseException | None, paused_s: float = 0) -> None:
     """Set the outcome. `trouble` is whatever stopped the test other than a failed check of its own."""
+    if paused_s > _MAX_PAUSE_S and any(seen.source != "rule" for seen in record.violations):
+        record.unproven.append(f"the host was too busy to feed the sensors for {paused_s:.2f} s")
     holes = [f"the capture has {record.gaps} holes from lost packets"] * bool(record.gaps) + record.unproven
     # What a rule finds is in the samples that did arrive. What a test misses may have been in those that did not.
     if holes and not any(seen.source == "rule" for seen in record.violations):
