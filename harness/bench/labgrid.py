@@ -48,7 +48,7 @@ class Lease:
                 _recover_in_passing(settings, say)
         self.place = reservation.place
         self.client.acquire(self.place)
-        # Kept, it would hold the place for a minute more after a release, whoever makes that.
+        # If it were kept, it would hold the place for a minute after any release.
         self.client.cancel(reservation.token)
         self._may_have_reservation = False
         if waits:
