@@ -32,6 +32,8 @@ def test_valid_flags_follow_gnss(sensors, capture, measure):
 
 
 @requirement("LPOS-RESET-XY", "A jump in position is announced by one count and by its delta")
+# Its check for drift would take the new fix for a drifting one, and hold it back for half a minute.
+@parameters(EKF2_GPS_CHECK=0)
 def test_gnss_returns_elsewhere(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.gnss.on()

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from abc import ABC, abstractmethod
 
 from harness.errors import BenchError, FirmwareError
 from harness.link.dialect import mav
@@ -17,44 +18,32 @@ _ASK_TIME_EVERY_US = 250_000
 _MAX_BACKLOG_US = 20_000
 
 
-class RealTime(Pace):
-    """A board does not wait for us, so a thread feeds and reads it whatever the test is doing."""
+class Unattended(Pace, ABC):
+    """For a clock that does not wait for us: a thread feeds and reads the controller whatever the test is doing."""
 
-    def __init__(self, link: Link, feed: Feed) -> None:
+    def __init__(self, link: Link, feed: Feed, turn_s: float) -> None:
         super().__init__(link)
-        self._feed = feed
-        link.catch_up()
-        self._told_us = link.told_us
-        self._offset_us = link.told_us - super().now_us
+        self._feed, self._turn_s = feed, turn_s
         self._error: Exception | None = None
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run, name="px4hil link", daemon=True)
         self._thread.start()
 
-    @property
-    def now_us(self) -> int:
-        return super().now_us + self._offset_us
-
     def turn(self) -> None:
-        if self._stopped.wait(STEP_US / 1e6):
+        if self._stopped.wait(self._turn_s):
             raise self._error or BenchError("the link to the controller is closed")
 
     def close(self) -> None:
         self._stopped.set()
         self._thread.join()
 
+    @abstractmethod
+    def _attend(self) -> None:
+        """Feed and read until `_stopped` is set."""
+
     def _run(self) -> None:
-        due_us = asked_us = super().now_us
         try:
-            while not self._stopped.is_set():
-                self._step()
-                if due_us - asked_us >= _ASK_TIME_EVERY_US:
-                    asked_us = due_us
-                    self.link.ask_time()
-                self.link.poll(0)
-                self._follow_clock()
-                due_us = max(due_us + STEP_US, super().now_us - _MAX_BACKLOG_US)
-                time.sleep(max(0, due_us - super().now_us) / 1e6)
+            self._attend()
         except Exception as error:  # It belongs to the test's thread, which gets it from `turn`.
             self._error = error
             self._stopped.set()
@@ -64,6 +53,32 @@ class RealTime(Pace):
             now_us, packer = self.now_us, self.link.packer
             if frames := self._feed.simulated(now_us, packer) + self._feed.ordinary(now_us, packer):
                 self.link.write(frames)
+
+
+class RealTime(Unattended):
+    """A board, whose clock we follow with our own."""
+
+    def __init__(self, link: Link, feed: Feed) -> None:
+        link.catch_up()
+        self._told_us = link.told_us
+        self._offset_us = link.told_us - super().now_us
+        super().__init__(link, feed, STEP_US / 1e6)
+
+    @property
+    def now_us(self) -> int:
+        return super().now_us + self._offset_us
+
+    def _attend(self) -> None:
+        due_us = asked_us = super().now_us
+        while not self._stopped.is_set():
+            self._step()
+            if due_us - asked_us >= _ASK_TIME_EVERY_US:
+                asked_us = due_us
+                self.link.ask_time()
+            self.link.poll(0)
+            self._follow_clock()
+            due_us = max(due_us + STEP_US, super().now_us - _MAX_BACKLOG_US)
+            time.sleep(max(0, due_us - super().now_us) / 1e6)
 
     def _follow_clock(self) -> None:
         told_us = self.link.told_us

@@ -46,9 +46,14 @@ def on_one_core(choice: int) -> Iterator[None]:
 
 
 def _give_up_real_time() -> None:
-    """Started by root, PX4 takes real-time priority, and on a busy host runs on while its reader is starved."""
+    """Started by root, PX4 takes real-time priority, and on a busy host runs on while its reader is starved.
+
+    Its timers count on not being preempted by the threads that they wake, though, and batch scheduling keeps that.
+    """
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_CAPBSET_DROP, _CAP_SYS_NICE, 0, 0, 0)
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 class Process:

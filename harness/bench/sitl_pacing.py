@@ -1,9 +1,8 @@
 """How firmware time passes in PX4's lockstep simulator build."""
 
-import threading
 import time
 
-from harness.bench.pacing import TURN_US
+from harness.bench.pacing import TURN_US, Unattended
 from harness.bench.process import Process
 from harness.errors import BenchError
 from harness.link.dialect import mav
@@ -82,16 +81,12 @@ class Lockstep(Pace):
             self.link.poll(_LOG_PATIENCE_S)
 
 
-class FreeRunning(Pace):
-    """SIH runs the clock itself and does not wait for us, so a thread reads it whatever the test is doing."""
+class FreeRunning(Unattended):
+    """SIH, which runs the clock itself, as fast as the host lets it up to SIH_SPEED."""
 
     def __init__(self, link: Link, feed: Feed, process: Process) -> None:
-        super().__init__(link)
-        self._feed, self._process = feed, process
-        self._error: Exception | None = None
-        self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="px4hil link", daemon=True)
-        self._thread.start()
+        self._process = process
+        super().__init__(link, feed, TURN_US / 1e6 / SIH_SPEED)
 
     @property
     def now_us(self) -> int:
@@ -99,20 +94,9 @@ class FreeRunning(Pace):
 
     def turn(self) -> None:
         with self._process.blamed():
-            if self._stopped.wait(TURN_US / 1e6 / SIH_SPEED):
-                raise self._error or BenchError("the link to the controller is closed")
+            super().turn()
 
-    def close(self) -> None:
-        self._stopped.set()
-        self._thread.join()
-
-    def _run(self) -> None:
-        try:
-            while not self._stopped.wait(TURN_US / 2e6 / SIH_SPEED):
-                self.link.catch_up()
-                with self.link.lock:
-                    if frames := self._feed.ordinary(self.now_us, self.link.packer):
-                        self.link.write(frames)
-        except Exception as error:  # It belongs to the test's thread, which gets it from `turn`.
-            self._error = error
-            self._stopped.set()
+    def _attend(self) -> None:
+        while not self._stopped.wait(self._turn_s / 2):
+            self.link.catch_up()
+            self._step()

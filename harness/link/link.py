@@ -5,7 +5,7 @@ import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import BinaryIO, TypeVar
 
 from tenacity import Retrying, retry_if_exception_type, stop_after_attempt
@@ -50,10 +50,6 @@ class Pace:
     def turn(self) -> None:
         """Let a little time pass, and handle what arrives in it."""
         self.link.poll(0.02)
-
-    def running(self) -> AbstractContextManager[object]:
-        """Held for the length of each wait."""
-        return nullcontext()
 
     def close(self) -> None:
         """Stop whatever runs beside the test."""
@@ -181,20 +177,19 @@ class Link:
         """Let time pass until `done` gives something true. The time-out counts firmware time."""
         deadline_us = self.now_us + timeout_s * 1e6
         started_s = moved_s = time.monotonic()
-        with self.pace.running():
-            while not (result := done()):
-                before_us, wall_s = self.now_us, time.monotonic()
-                if before_us >= deadline_us and wall_s - started_s >= timeout_s * _WALL_SHARE:
-                    came = instead() if instead else self._what_came()
-                    raise NoAnswerError(f"waited {timeout_s:g} s on {self.name} for {what}; {came}")
-                if self.target[0] and wall_s - max(self._heard_s, started_s) > SILENCE_S:
-                    raise BenchError(f"the controller on {self.name} fell silent while we waited for {what}")
-                if wall_s - moved_s > max(timeout_s, SILENCE_S):
-                    raise BenchError(f"the firmware's clock stood still while we waited for {what}")
-                self.pace.turn()
-                if self.now_us > before_us:
-                    moved_s = time.monotonic()
-                    self.waited_us += self.now_us - before_us
+        while not (result := done()):
+            before_us, wall_s = self.now_us, time.monotonic()
+            if before_us >= deadline_us and wall_s - started_s >= timeout_s * _WALL_SHARE:
+                came = instead() if instead else self._what_came()
+                raise NoAnswerError(f"waited {timeout_s:g} s on {self.name} for {what}; {came}")
+            if self.target[0] and wall_s - max(self._heard_s, started_s) > SILENCE_S:
+                raise BenchError(f"the controller on {self.name} fell silent while we waited for {what}")
+            if wall_s - moved_s > max(timeout_s, SILENCE_S):
+                raise BenchError(f"the firmware's clock stood still while we waited for {what}")
+            self.pace.turn()
+            if self.now_us > before_us:
+                moved_s = time.monotonic()
+                self.waited_us += self.now_us - before_us
         return result
 
     def request(
