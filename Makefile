@@ -6,8 +6,8 @@ BIN := .venv/bin
 run: .venv/.installed  ## Run the smoke plan on the virtual bench
 	$(BIN)/px4hil run --plan smoke
 
-test: .venv/.installed-dev  ## Run px4hil's own tests
-	$(BIN)/pytest -q -n 2 --dist loadfile
+test: .venv/.installed-dev .venv/labgrid/.installed  ## Run px4hil's own tests
+	PX4HIL_LABGRID_CLIENT="$(CURDIR)/.venv/labgrid/bin/labgrid-client" $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.installed-dev  ## ruff on all code; mypy and the layer rules on the source
 	$(BIN)/ruff check .
@@ -29,3 +29,9 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/.installed
+
+# In an environment of its own, because its fork of pyserial would overwrite the real one.
+.venv/labgrid/.installed: | $(BIN)/python
+	$(PYTHON) -m venv .venv/labgrid
+	.venv/labgrid/bin/python -m pip install --quiet --disable-pip-version-check 'labgrid>=26,<27'
+	@touch $@

@@ -4,7 +4,7 @@ Each subcommand is a module with a `register(app)` function. It imports what it 
 `px4hil --help` loads neither numpy nor pytest.
 """
 
-import importlib.util
+import importlib
 import sys
 from typing import Annotated
 
@@ -35,8 +35,7 @@ def main(arguments: list[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_options)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"harness.cli.{name}"):
-            importlib.import_module(f"harness.cli.{name}").register(app)
+        importlib.import_module(f"harness.cli.{name}").register(app)
     try:
         app(arguments, prog_name="px4hil")
     except InputError as error:

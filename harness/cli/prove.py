@@ -16,11 +16,14 @@ from harness.gate.record import RunRecord
 from harness.gate.store import load_run
 from harness.report.text import one_line
 from harness.run.settings import Settings
+from harness.run.signals import interruptible
 from harness.virtual.faults import all_faults
 
 # smoke is part of release.
 _PLANS = ("release", "rig", "health")
 _SHOWN_CHARACTERS = 110
+# Plugins that cost each of the many runs a moment, and do nothing for it.
+_QUICKLY = [f"-pno:{plugin}" for plugin in ("hypothesispytest", "allure_pytest", "xdist", "xdist.looponfail")]
 
 
 class Trial(NamedTuple):
@@ -87,8 +90,8 @@ def _run_all(trials: Sequence[Trial]) -> Iterator[tuple[Trial, RunRecord | None]
     # pytest wants a new process for each run. Forking one that has done the imports saves a second on each.
     can_fork = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if can_fork else "spawn")
-    context.set_forkserver_preload([__name__, "harness.report.outputs"])
-    with ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1) as pool:
+    context.set_forkserver_preload([__name__, "harness.fixtures.activation", "harness.report.outputs"])
+    with interruptible(), ProcessPoolExecutor(mp_context=context, max_tasks_per_child=1) as pool:
         running = {pool.submit(_run, trial): trial for trial in trials}
         try:
             for future in as_completed(running):
@@ -104,5 +107,5 @@ def _run(trial: Trial) -> RunRecord | None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     with tempfile.TemporaryDirectory(prefix="px4hil-prove-") as scratch:
         out = Path(scratch, "run")
-        run_plan(settings, out, report=False, pytest_args=["--exitfirst"] if trial.fault else [])
+        run_plan(settings, out, report=False, pytest_args=[*_QUICKLY, *["--exitfirst"] * bool(trial.fault)])
         return load_run(out) if out.exists() else None

@@ -4,6 +4,9 @@ import traceback
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from harness.bench.modes import Mode
 from harness.contracts.describe import describe
 from harness.contracts.judge import judge
 from harness.contracts.results import Finding
@@ -12,6 +15,7 @@ from harness.gate.record import CaseRecord, Outcome
 from harness.run.case import Case
 from harness.spec import Specs
 from harness.trace.reader import read_log
+from harness.trace.trace import Log
 
 # Half of the time after which PX4 takes an obstacle sensor for lost. A test that fails after more may blame us.
 _MAX_PAUSE_S = 0.25
@@ -35,14 +39,30 @@ def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]
         log = read_log(case.evidence.run_dir / path)
         judgement = judge(log, specs)
         record.gaps += len(log.gaps)
+        if starved := judgement.violations and record.mode == Mode.CARRIED and _starvation(log):
+            record.unproven.append(starved)
         record.unproven += log.damage
         record.rules += judgement.results
         record.notes += [case.timeline.observe(note, "rule", path) for note in judgement.notes]
         for finding in judgement.violations:
-            expected = any(declaration.covers(finding) for declaration in declared)
+            expected = starved or any(declaration.covers(finding) for declaration in declared)
             (record.declared if expected else record.violations).append(case.timeline.observe(finding, "rule", path))
         seen |= {trace.topic: list(trace.columns) for trace in log.traces.values()}
     return seen
+
+
+def _starvation(log: Log) -> str:
+    """Says so if the IMU that we feed did not reach the firmware for a while. An estimator may then do anything."""
+    imu = log.traces.get(("sensor_combined", 0))
+    if (
+        imu is None
+        or log.gaps
+        or (pause_s := np.diff(imu["timestamp"].astype(np.int64)).max(initial=0) / 1e6) <= _MAX_PAUSE_S
+    ):
+        return ""
+    return (
+        f"rules were broken, but the firmware had no IMU samples for {pause_s:.2f} s; the host or the link is too slow"
+    )
 
 
 def conclude(record: CaseRecord, trouble: BaseException | None, paused_s: float = 0) -> None:

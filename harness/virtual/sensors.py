@@ -6,6 +6,7 @@ from harness.virtual.geometry import GRAVITY_M_S2, Vector, to_body, turn
 from harness.virtual.world import DECLINATION_RAD, World
 
 IMU_PERIOD_US = 8_000
+_COMBINED_PERIOD_US = 20_000
 _SECOND_IMU_OFFSET_M_S2 = 0.1  # So that the estimator instances differ.
 _FIELD_GAUSS: Vector = (*turn(0.215, 0, DECLINATION_RAD), 0.43)
 
@@ -57,8 +58,8 @@ class SensorCombined(Module):
 
     def __init__(self, board: Board) -> None:
         super().__init__(board)
-        self.clock.every(20_000, self._combine)
+        self.clock.every(_COMBINED_PERIOD_US, self._combine)
 
     def _combine(self) -> None:
-        if imu := self.bus.latest("vehicle_imu"):
+        if (imu := self.bus.latest("vehicle_imu")) and self.clock.now_us - imu["timestamp"] < _COMBINED_PERIOD_US:
             self.publish("sensor_combined", {"gyro_rad": imu["gyro"], "accelerometer_m_s2": imu["accel"]})

@@ -181,3 +181,26 @@ def test_a_long_test_is_saved_in_parts_that_overlap(tmp_path):
     assert all(earlier[-1] in later for earlier, later in itertools.pairwise(stamps))
     assert {(seen.finding.rule, seen.stimulus[:7]) for seen in case.violations} == {("OBST-FRAME", "scan on")}
     assert not case.unproven
+
+
+def test_what_follows_a_break_in_our_own_stimuli_is_not_held_against_the_firmware(tmp_path):
+    source = """
+        @requirement("A-STARVED", "Breaks a rule after the IMU has been away")
+        def test_starved(px4hil_case, sensors, vehicle):
+            sensors.scan.on({0: 100}, frame=7)
+            vehicle.wait(0.5)
+            px4hil_case.bench.feed.imus = 0
+            vehicle.wait(0.5)
+            px4hil_case.bench.feed.imus = 1
+            vehicle.wait(0.5)
+
+        @requirement("A-PAUSED", "Fails a check after the feed has stood still")
+        def test_paused(px4hil_case, measure):
+            px4hil_case.bench.feed.longest_pause_us = 400_000
+            measure("anything", 1, high=0)
+    """
+    result, record = run_plan(tmp_path, write_plan(tmp_path, source))
+    assert [case.outcome for case in record.cases] == ["inconclusive", "inconclusive"]
+    assert "had no IMU samples for 0.5" in record.cases[0].detail
+    assert "too busy to feed the sensors for 0.40 s" in record.cases[1].detail
+    assert result.returncode == 3
