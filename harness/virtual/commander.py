@@ -32,7 +32,6 @@ class Commander(Module):
         on(mav.MAV_CMD_DO_REPOSITION, self._reposition)
         on(mav.MAV_CMD_DO_FIGURE_EIGHT, self._figure_of_eight)
         on(mav.MAV_CMD_MISSION_START, self._start_mission)
-        on(mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, self._reboot)
         self.bus.subscribe("mode_completed", lambda _: self._switch(FlightMode.HOLD))
         self.clock.every(100_000, self._disarm_on_ground)
         self.clock.every(500_000, self._publish_status)
@@ -147,10 +146,3 @@ class Commander(Module):
         patience_s = self.params["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
         if 0 < patience_s < self.clock.since_s(self._grounded_us):
             self._disarm("landing" if self._has_flown else "auto preflight disarming")
-
-    def _reboot(self, command: Command) -> int:
-        action = whole(command.param1)
-        if action not in (0, 1) or (action and self._armed):
-            return _DENIED
-        self.board.reboot_requested = action == 1
-        return _ACCEPTED
