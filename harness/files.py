@@ -32,9 +32,8 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not valid {encoding.upper()}; save the file as UTF-8"
-        ) from None
+        cause = f"byte 0x{data[error.start]:02x} is not valid {encoding.upper()}"
+        raise InputError(f"{path}, line {line}: {cause}; save the file as UTF-8") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

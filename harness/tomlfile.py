@@ -5,9 +5,9 @@ import tomllib
 import typing
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from harness.errors import InputError
@@ -31,6 +31,22 @@ class Table(BaseModel):
                 raise ValueError(f"{name} is given twice")
             folded[name] = value
         return folded
+
+
+class Document(Table):
+    """A whole file. One of a newer format is refused before its unknown keys can be taken for mistakes."""
+
+    newest: ClassVar[int] = 1
+
+    format: int = Field(default=1, ge=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, data: Any) -> Any:
+        for key, value in data.items() if isinstance(data, dict) else ():
+            if _fold(key) == "format" and str(value).strip().isdecimal() and int(value) > cls.newest:
+                raise ValueError(f"format {value} is newer than this px4hil reads ({cls.newest}); upgrade px4hil")
+        return data
 
 
 T = TypeVar("T", bound=Table)

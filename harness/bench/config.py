@@ -3,16 +3,14 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import StrictBool, field_validator, model_validator
 
 from harness.bench.labgrid_settings import LabgridSettings
 from harness.rig.emulators.settings import EmulatorsSettings
 from harness.rig.instruments.settings import Baud, InstrumentsSettings, Limits, Line, Positive
-from harness.tomlfile import Table, load_toml
-
-FORMAT = 1
+from harness.tomlfile import Document, Table, load_toml
 
 
 class SerialSettings(Table):
@@ -78,8 +76,7 @@ class Expected(Table):
         return self
 
 
-class BenchFile(Table):
-    format: int = Field(default=FORMAT, ge=1, strict=True)
+class BenchFile(Document):
     name: Line = "bench"
     board: BoardSettings = BoardSettings.model_construct()
     labgrid: LabgridSettings | None = None
@@ -90,15 +87,6 @@ class BenchFile(Table):
     emulators: EmulatorsSettings = EmulatorsSettings()
     safety: Safety = Safety()
     expected: Expected | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_format(cls, data: Any) -> Any:
-        # Checked first: a newer file's unknown keys are not mistakes.
-        for key, value in data.items() if isinstance(data, dict) else ():
-            if key.lower() == "format" and isinstance(value, int) and value > FORMAT:
-                raise ValueError(f"format {value} is newer than this px4hil reads (format {FORMAT}); upgrade px4hil")
-        return data
 
     @model_validator(mode="after")
     def _leads_to_one_board(self) -> Self:

@@ -5,20 +5,19 @@ import re
 from collections.abc import Iterable, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from harness.errors import InputError
-from harness.tomlfile import Table, load_toml, suggestion
+from harness.tomlfile import Document, load_toml, suggestion
 
 MAX_COUNT = 1_000_000
 # `reboot` is this like `reboots`, while `power_cuts` and `power_cycles` are two things.
 _LIKE_A_SLIP = 0.85
 
 
-class PlanFile(Table):
-    format: Literal[1] = 1
+class PlanFile(Document):
     description: str = ""
     include: list[str] = Field(default_factory=list)
     """Plans whose tests, requirements, rules and counts this one has too: shipped names, or files relative to it."""

@@ -10,9 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from harness.errors import InputError
 from harness.gate.plan import Plan, load_plan
 from harness.gate.record import BenchKind, CaseRecord, Measurement, Observed
-from harness.tomlfile import Table, load_toml
-
-FORMAT = 1
+from harness.tomlfile import Document, Table, load_toml
 
 # Git's own shortest abbreviation, up to a whole SHA-256.
 _GIT_HASH = re.compile(r"[0-9a-f]{7,64}")
@@ -58,12 +56,6 @@ def _no_wildcard(name: str) -> str:
     if "*" in name:
         raise ValueError(f"{name!r} has a wildcard; a waiver names exactly what it covers")
     return name
-
-
-def _readable(version: int) -> int:
-    if version > FORMAT:
-        raise ValueError(f"format {version} is newer than this px4hil reads ({FORMAT}); upgrade px4hil")
-    return version
 
 
 Text = Annotated[str, Field(min_length=1)]
@@ -129,8 +121,7 @@ class Limit(Table):
         return [one.model_copy(update=bounds) for one in case.measurements if _is_among(one.name, [self.measurement])]
 
 
-class Policy(Table):
-    format: Annotated[int, Field(ge=1), AfterValidator(_readable)] = FORMAT
+class Policy(Document):
     plan: Text = "release"
     benches: Annotated[
         list[Annotated[BenchKind, BeforeValidator(_as_word)]], BeforeValidator(_as_list), Field(min_length=1)
