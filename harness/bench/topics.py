@@ -23,9 +23,13 @@ _STANDARD = {
     "sensor_combined": 20,
 }
 STANDARD_TOPICS = frozenset(_STANDARD)
+# The logger looks for one missing instance in each cycle. Asked for ten of every topic, it finds a new source half a
+# second late, so the topics of which PX4 has only one instance are asked for by it.
+_SEVERAL = ("vehicle_local_position", "estimator_local_position", "external_ins_local_position", "distance_sensor")
 
 
 def topic_list(extra: Iterable[str]) -> bytes:
-    """Every instance of the standard topics, and of the extra ones at full rate."""
-    intervals = dict.fromkeys(sorted(extra), 0) | _STANDARD
-    return "".join(f"{topic} {interval_ms}\n" for topic, interval_ms in intervals.items()).encode()
+    """The standard topics, and every instance of the extra ones at full rate."""
+    lines = [f"{topic} 0\n" for topic in sorted(set(extra) - STANDARD_TOPICS)]
+    lines += [f"{topic} {ms}{'' if topic in _SEVERAL else ' 0'}\n" for topic, ms in _STANDARD.items()]
+    return "".join(lines).encode()

@@ -148,19 +148,17 @@ def _inputs(log: Log) -> list[_Input]:
     return [source for source in (*scans, *rangefinders) if len(source.rows)]
 
 
-def _explained(entries: _Entries, inputs: list[_Input]) -> tuple[Mask, Mask]:
-    """Which entries an input had seen, and which it had seen or was about to report.
+def _explained(entries: _Entries, inputs: list[_Input]) -> Mask:
+    """Which entries an input had seen, or was about to report.
 
     The logger can skip a sample without a trace, and misses the first ones of a new source. No map can foresee a
     reading, so an entry that the next samples show came from such a one.
     """
     seen = np.zeros(len(entries.time_us), bool)
-    for source in inputs:
-        source.explain(entries, seen)
-    plausible, later = seen.copy(), replace(entries, time_us=entries.time_us + SOURCE_PERIOD_US)
-    for source in inputs:
-        source.explain(later, plausible)
-    return seen, plausible
+    for dated in (entries, replace(entries, time_us=entries.time_us + SOURCE_PERIOD_US)):
+        for source in inputs:
+            source.explain(dated, seen)
+    return seen
 
 
 def _inputs_complete(trace: Samples, inputs: list[_Input], known: Mask) -> Mask:
@@ -196,7 +194,6 @@ def nothing_unseen(trace: Samples) -> Check:
     fresh[:1] = True
     originals = np.flatnonzero(fresh)
     ok = ~known[originals]
-    plausible = ok.copy()
     for start in range(0, len(originals), _BLOCK):
         place, sector = np.nonzero(~ok[start : start + _BLOCK])
         row = originals[start + place]
@@ -204,9 +201,8 @@ def nothing_unseen(trace: Samples) -> Check:
         distance_cm = distances[row, sector]
         clear = distance_cm > trace["max_distance"][row]
         entries = _Entries(trace["timestamp"][row].astype(np.int64), bearing_deg, distance_cm, clear)
-        ok[start + place, sector], plausible[start + place, sector] = _explained(entries, inputs)
-    original = np.cumsum(fresh) - 1
-    ok, plausible = ok[original], plausible[original]
-    unprovable = ~ok.all(axis=1) & (plausible.all(axis=1) | ~_inputs_complete(trace, inputs, known))
+        ok[start + place, sector] = _explained(entries, inputs)
+    ok = ok[np.cumsum(fresh) - 1]
+    unprovable = ~ok.all(axis=1) & ~_inputs_complete(trace, inputs, known)
     judged = Selection(trace, known.any(axis=1) & ~unprovable, int(np.count_nonzero(unprovable)))
     return judged.expect(ok, "distances", "which no input saw at that bearing")

@@ -79,7 +79,7 @@ def test_a_source_that_the_logger_has_not_found_may_hide_behind_a_newer_input(ma
     assert fusion(scan, changed(fused, {"timestamp": fused["timestamp"][row] + 1}, row)) == expected
 
 
-@pytest.mark.parametrize(("missed", "expected"), [(1, ("held", 1)), (7, ("violated", 5))])
+@pytest.mark.parametrize(("missed", "expected"), [(1, ("held", 0)), (7, ("violated", 0))])
 def test_a_reading_may_reach_the_map_just_before_it_reaches_the_log(missed, expected):
     fused = changed(seeing(FUSED, {0: 600}), {("distances", 18): 400}, slice(AT, None))
     assert fusion(seeing(SCAN, {0: 600}), taken(ranging(4.0, 2), slice(AT + missed, None)), fused) == expected
