@@ -44,7 +44,8 @@ STEADY_DEG_S, TURN_S = 3, 5
 # A rangefinder's reading is projected on the horizon, and a hovering vehicle tilts by up to 5°.
 TILT_SHARE = 0.004
 
-_JUDGED_FIELDS = ("timestamp", "distances", "increment", "angle_offset", "min_distance", "max_distance")
+# A failure points at the field that was read last.
+_JUDGED_FIELDS = ("timestamp", "increment", "angle_offset", "min_distance", "max_distance", "distances")
 
 
 class Sighting(NamedTuple):

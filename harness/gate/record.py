@@ -8,6 +8,8 @@ from pydantic import BaseModel
 from harness.contracts.results import FieldCoverage, Finding, RuleResult
 
 FORMAT = 1
+YES_OR_NO = "yes/no"
+"""The unit of a measurement whose value is 1 or 0."""
 
 BenchKind = Literal["board", "sitl", "virtual"]
 Outcome = Literal[

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from harness.contracts.describe import describe
 from harness.errors import Exit
 from harness.gate.outcome import rehearsal, run_status
-from harness.gate.record import CaseRecord, Measurement, RunRecord
+from harness.gate.record import YES_OR_NO, CaseRecord, Measurement, RunRecord
 
 _VERDICTS = {Exit.PASSED: "passed", Exit.FAILED: "failed", Exit.NOT_PROVEN: "not proven"}
 
@@ -64,6 +64,8 @@ def quantity(value: float | None, unit: str) -> str:
 
 def measurement_row(measurement: Measurement) -> tuple[str, str, str, str]:
     low, high, unit = measurement.low, measurement.high, measurement.unit
+    if unit == YES_OR_NO:
+        return measurement.name, "yes" if measurement.value else "no", "yes", "none"
     if low is not None and high is not None:
         limit = f"{low:.6g} to {quantity(high, unit)}"
     elif low is not None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from harness.gate.record import CaseRecord, Measurement
+from harness.gate.record import YES_OR_NO, CaseRecord, Measurement
 
 
 class Measure:
@@ -38,7 +38,7 @@ class Measure:
 
     def that(self, name: str, holds: bool, otherwise: str = "") -> None:
         """A yes-or-no measurement. `name` says what should be so, and `otherwise` what was found instead."""
-        self._record.measurements.append(Measurement(name=name, value=float(bool(holds)), low=1))
+        self._record.measurements.append(Measurement(name=name, value=float(bool(holds)), unit=YES_OR_NO, low=1))
         if not holds:
             self._fail(name, f"expected {name}" + (f", but {otherwise}" if otherwise else ""))
 
