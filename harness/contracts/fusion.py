@@ -167,7 +167,8 @@ def _inputs_complete(trace: Samples, inputs: list[_Input], known: Mask) -> Mask:
     since_us = time_us - INPUT_LIFE_US
     logged_us = np.concatenate([np.empty(0, np.int64), *(source.time_us for source in inputs)])
     # A map dated by an input that the log lacks betrays a slowly logged or unlogged source.
-    unlogged_us = np.unique(time_us[(time_us != 0) & ~np.isin(time_us, logged_us)])
+    ranged_us = [source["timestamp"].astype(np.int64) for source in trace.log.instances("distance_sensor")]
+    unlogged_us = np.unique(time_us[(time_us != 0) & ~np.isin(time_us, np.concatenate([logged_us, *ranged_us]))])
     # It can have fed the maps just before too, which a newer sample of another input happened to date.
     until_us = time_us + SOURCE_PERIOD_US
     complete = np.searchsorted(unlogged_us, since_us) == np.searchsorted(unlogged_us, until_us, "right")

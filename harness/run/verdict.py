@@ -70,12 +70,12 @@ def conclude(record: CaseRecord, trouble: BaseException | None, paused_s: float 
     if paused_s > _MAX_PAUSE_S and any(seen.source != "rule" for seen in record.violations):
         record.unproven.append(f"the host was too busy to feed the sensors for {paused_s:.2f} s")
     holes = [f"the capture has {record.gaps} holes from lost packets"] * bool(record.gaps) + record.unproven
-    undecided = sorted({result.rule for result in record.rules if result.inconclusive})
-    holes += [f"the capture lacks samples that {', '.join(undecided)} needs"] * bool(undecided and not holes)
     # What a rule finds is in the samples that did arrive. What a test misses may have been in those that did not.
     if holes and not any(seen.source == "rule" for seen in record.violations):
         holes += [f"undecided: {seen.finding.message}" for seen in record.violations]
         record.violations.clear()
+    undecided = sorted({result.rule for result in record.rules if result.inconclusive})
+    holes += [f"the capture lacks samples that {', '.join(undecided)} needs"] * bool(undecided and not holes)
     failures = sorted(record.violations, key=lambda seen: seen.source != "rule")
     details = [describe(seen.finding, seen.stimulus, seen.log) for seen in failures]
     outcome: Outcome = "inconclusive" if holes else "passed"
