@@ -2,6 +2,7 @@
 
 import os
 import struct
+import subprocess
 import sys
 
 import numpy as np
@@ -37,7 +38,7 @@ def grow(source, path, size_mb):
 
 
 def _check(path, **popen):
-    return lambda: cost([*PX4HIL, "check", path], _JUDGED, **popen)
+    return lambda: cost([*PX4HIL, "check", path], _JUDGED, stderr=subprocess.DEVNULL, **popen)
 
 
 def against_pyulog(scratch, log):
