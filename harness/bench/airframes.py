@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from harness.bench.base import Bench
 from harness.bench.controller import Controller
 from harness.bench.modes import Mode
+from harness.bench.modules import module_status
 from harness.link.parameters import Parameters, Value
 
 _SIH = 2
@@ -49,6 +50,6 @@ def missing_module(bench: Bench, mode: Mode) -> str:
     """Why this build cannot have the mode; empty if it can. Some default builds leave these out to save flash."""
     if bench.identity.kind == "board" and mode is not Mode.PHYSICAL:
         for module in ("pwm_out_sim", *["simulator_sih"] * mode.flies):
-            if "command not found" in bench.shell.insist(f"{module} status"):
+            if module_status(bench.shell, module) is None:
                 return f"this build has no {module} module, which {mode} mode needs"
     return ""

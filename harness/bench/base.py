@@ -8,6 +8,7 @@ from harness.bench.changes import Changes
 from harness.bench.config import BenchFile
 from harness.bench.identity import identify
 from harness.bench.modes import Mode, mode_parameters
+from harness.bench.modules import is_unknown_command
 from harness.bench.topics import LIST_FILE, topic_list
 from harness.errors import BenchError, UnavailableError
 from harness.gate.record import Identity
@@ -158,6 +159,6 @@ class Bench(ABC):
             self.stream.stop()
         self.changes.write_file(self.card, LIST_FILE, topic_list(self._topics))
         self.shell.insist("logger stop")
-        if "command not found" in self.shell.insist("logger start -t -m mavlink"):
+        if is_unknown_command(self.shell.insist("logger start -t -m mavlink")):
             raise CannotStreamError("this build has no logger")
         self.stream.start()

@@ -6,5 +6,9 @@ from harness.link.shell import Shell
 def module_status(shell: Shell, module: str) -> str | None:
     """What the module says of itself, or None if the build lacks it."""
     said = shell.insist(f"{module} status")
-    # NuttX's shell, and that of a simulator build.
-    return None if "command not found" in said or "Invalid command" in said else said
+    return None if is_unknown_command(said) else said
+
+
+def is_unknown_command(said: str) -> bool:
+    """In the words of NuttX's shell, or of a simulator build's."""
+    return "command not found" in said or "Invalid command" in said

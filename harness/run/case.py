@@ -9,6 +9,7 @@ from typing import BinaryIO
 from harness.bench.base import Bench
 from harness.bench.modes import Mode
 from harness.bench.topics import STANDARD_TOPICS
+from harness.contracts.places import shipped_specs
 from harness.contracts.results import Finding
 from harness.errors import BenchError, InputError, UnavailableError
 from harness.gate.record import CaseRecord, Observed
@@ -20,7 +21,6 @@ from harness.run.evidence import Evidence
 from harness.run.measure import Measure
 from harness.run.settings import Settings
 from harness.run.timeline import Timeline
-from harness.spec import load_specs
 
 # Some four minutes at full rate. Judging and plotting take a whole file, so this bounds a long test's memory.
 MAX_LOG_BYTES = 8 * 2**20
@@ -160,7 +160,7 @@ class Case:
     def own_finding(self, message: str, measurement: str = "") -> Observed:
         """A failure of the test's own making, placed at the sample that it last looked at."""
         topic, instance, field, time_us = self.timeline.last_read
-        specs, log = load_specs().for_topic(topic), "".join(self.evidence.logs[-1:])
+        specs, log = shipped_specs().for_topic(topic), "".join(self.evidence.logs[-1:])
         finding = Finding(
             rule=self.record.requirement,
             topic=topic,

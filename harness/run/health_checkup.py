@@ -1,6 +1,5 @@
 """Looking a board over: its diagnostic commands, its boot, and the same figures from a baseline run."""
 
-import re
 import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -9,6 +8,7 @@ from functools import cached_property
 from typing import BinaryIO, TypeVar
 
 from harness.bench.base import Bench
+from harness.bench.modules import is_unknown_command
 from harness.bench.sitl_pacing import Lockstep
 from harness.errors import FirmwareError, UnavailableError
 from harness.gate.store import load_run
@@ -23,7 +23,6 @@ T = TypeVar("T")
 START_OF_BOOT = "HW arch"
 """From `ver all`, which is the first thing that a board's start-up script runs."""
 
-_UNKNOWN_COMMAND = re.compile(r"command not found|Invalid command:")
 _ESTIMATOR_START_S = 15
 # For the slower sensors to come up, and the work of the boot to end.
 _SETTLE_S = 3
@@ -44,7 +43,7 @@ class Checkup:
         with firmware_answers(self._bench):
             text = retrying(_TRIES)(self._bench.shell.run, line, timeout_s)
         self._keep(line, text)
-        if _UNKNOWN_COMMAND.search(text):
+        if is_unknown_command(text):
             raise UnavailableError(f"this build has no `{line.split()[0]}` command")
         return text
 
