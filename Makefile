@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SOURCE = $(wildcard harness/*) fixtures msg testplans
 
 .PHONY: run test lint prove
 
@@ -9,11 +10,13 @@ run: .venv/.installed  ## Run the smoke plan on the virtual bench
 test: .venv/.installed-dev .venv/labgrid/.installed  ## Run px4hil's own tests
 	PX4HIL_LABGRID_CLIENT="$(CURDIR)/.venv/labgrid/bin/labgrid-client" $(BIN)/pytest -q -n 2 --dist loadfile
 
-lint: .venv/.installed-dev  ## ruff on all code; mypy and the layer rules on the source
+# mypy and the import rules know a package by its folder's name, so they get the source as it is installed.
+lint: .venv/.installed-dev  ## ruff on all code; mypy and the import rules on the source
+	@rm -rf build/lint && mkdir -p build/lint/px4hil && ln -s $(addprefix ../../../,$(SOURCE)) build/lint/px4hil
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy harness fixtures
-	$(BIN)/lint-imports
+	$(BIN)/mypy
+	PYTHONPATH=build/lint $(BIN)/lint-imports
 
 prove: .venv/.installed  ## Show that the plans catch every seeded fault
 	$(BIN)/px4hil faults --prove

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from benchmarks.measuring import PX4HIL, Figure, cost, in_turns
-from harness.contracts.judge import judged_topics
+from px4hil.contracts.judge import judged_topics
 
 SIZE_MB = 250
 _HEADER_BYTES = 16

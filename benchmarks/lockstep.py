@@ -11,9 +11,9 @@ from pymavlink.dialects.v20 import common
 
 from benchmarks.measuring import Figure
 from benchmarks.runs import firmware_s, run_workload
-from harness.bench.process import Process, on_one_core
-from harness.bench.sitl_folder import Instance, lay_out
-from harness.link.ports import PseudoTerminal
+from px4hil.bench.core.process import Process, on_one_core
+from px4hil.bench.sitl.folder import Instance, lay_out
+from px4hil.link.ports import PseudoTerminal
 
 SECONDS = 120
 _STEP_US = 4000

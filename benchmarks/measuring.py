@@ -8,7 +8,7 @@ import sys
 import time
 from typing import NamedTuple
 
-PX4HIL = [sys.executable, "-m", "harness"]
+PX4HIL = [sys.executable, "-m", "px4hil"]
 
 
 class Figure(NamedTuple):

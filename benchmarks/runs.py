@@ -11,8 +11,8 @@ import numpy as np
 from pymavlink import mavutil
 
 from benchmarks.measuring import PX4HIL, Figure, cost, in_turns
-from harness.gate.store import load_run
-from harness.trace.reader import read_log
+from px4hil.gate.store import load_run
+from px4hil.trace.reader import read_log
 
 
 def run(scratch, *options, for_s=1):
@@ -47,7 +47,7 @@ def release_on_virtual_bench(scratch):
 
 
 def real_time(scratch):
-    command = [sys.executable, "-m", "harness.virtual", "--dir", scratch / "board", "--real-time"]
+    command = [sys.executable, "-m", "px4hil.virtual", "--dir", scratch / "board", "--real-time"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as board:
         (scratch / "bench.toml").write_text(
             f"[board]\nport = {json.dumps(json.loads(board.stdout.readline())['port'])}\n"

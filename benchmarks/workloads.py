@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from harness.fixtures import parameters, requirement
+from px4hil import parameters, requirement
 
 SECONDS = float(os.environ.get("BENCHMARK_SECONDS", 1))
 

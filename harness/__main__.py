@@ -1,5 +1,5 @@
-"""`python -m harness`, the same as `px4hil`."""
+"""`python -m px4hil`, the same as `px4hil`."""
 
-from harness.cli import main
+from px4hil.cli import main
 
 main()

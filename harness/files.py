@@ -4,7 +4,7 @@ import codecs
 import os
 from pathlib import Path
 
-from harness.errors import InputError
+from px4hil.errors import InputError
 
 # Far above any bench file, plan, policy or .msg file; what is larger is the wrong file.
 MAX_TEXT_BYTES = 4 * 2**20

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from harness.errors import InputError
-from harness.files import read_text
+from px4hil.errors import InputError
+from px4hil.files import read_text
 
 
 class Table(BaseModel):

@@ -11,6 +11,7 @@ def test_every_folder_of_source_or_data_is_a_listed_package():
     found = {
         ".".join([package, *PurePosixPath(path.parent.relative_to(ROOT / folder).as_posix()).parts])
         for package, folder in settings["package-dir"].items()
+        if package
         for path in (ROOT / folder).rglob("*")
         if path.suffix in (".py", ".msg", ".toml")
     }

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from harness.bench.board import BoardBench
-from harness.bench.config import BenchFile
-from harness.bench.process import DYING_S, DiedError, ending
-from harness.errors import BenchError
-from harness.link.firmware_file import Firmware
+from px4hil.bench.board.bench import BoardBench
+from px4hil.bench.config.file import BenchFile
+from px4hil.bench.core.process import DYING_S, DiedError, ending
+from px4hil.errors import BenchError
+from px4hil.link.firmware_file import Firmware
 
 
 class VirtualBench(BoardBench):
@@ -23,7 +23,7 @@ class VirtualBench(BoardBench):
         options += [f"--fault={fault}" for fault in faults]
         # It exits when its input closes, which happens however we end.
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "harness.virtual", *options],
+            [sys.executable, "-m", "px4hil.virtual", *options],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,

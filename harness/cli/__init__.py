@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from harness import __version__
-from harness.errors import BenchError, Exit, InputError
+from px4hil import __version__
+from px4hil.errors import BenchError, Exit, InputError
 
 _COMMANDS = ("run", "check", "gate", "report", "spec", "faults", "doctor", "init", "restore")
 
@@ -35,7 +35,7 @@ def main(arguments: list[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_options)
     for name in _COMMANDS:
-        importlib.import_module(f"harness.cli.{name}").register(app)
+        importlib.import_module(f"px4hil.cli.{name}").register(app)
     try:
         app(arguments, prog_name="px4hil")
     except InputError as error:

@@ -24,10 +24,10 @@ def check(
     """Judge recorded logs against the message specs."""
     # No rule multiplies matrices, and idle BLAS threads only slow the start of each process.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from harness.cli.check_logs import check_logs, overall
-    from harness.cli.check_output import as_json_text, as_text
-    from harness.report.text import printable
-    from harness.spec import load_specs
+    from px4hil.cli.check_logs import check_logs, overall
+    from px4hil.cli.check_output import as_json_text, as_text
+    from px4hil.report.text import printable
+    from px4hil.spec import load_specs
 
     checked = check_logs(paths, None if msg is None else load_specs(msg))
     encoding = sys.stdout.encoding or "utf-8"
@@ -37,7 +37,7 @@ def check(
         if log.error:
             print(printable(f"px4hil: {log.error}"), file=sys.stderr)
     if out is not None:
-        from harness.report.logs import write_log_results
+        from px4hil.report.logs import write_log_results
 
         write_log_results(out, [(log.path, log.judgement) for log in checked])
     raise typer.Exit(overall(checked))

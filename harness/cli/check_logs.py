@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from harness.contracts.judge import RuleError, judge, judged_topics
-from harness.contracts.results import Finding, Judgement
-from harness.errors import Exit, InputError
-from harness.spec import Specs
-from harness.spec.model import name_key
-from harness.trace.reader import read_log
+from px4hil.contracts.judge import RuleError, judge, judged_topics
+from px4hil.contracts.results import Finding, Judgement
+from px4hil.errors import Exit, InputError
+from px4hil.spec import Specs
+from px4hil.spec.model import name_key
+from px4hil.trace.reader import read_log
 
 DAMAGE_RULE = "LOG-DAMAGE"
 DAMAGE_STATEMENT = "The file is whole. Where it is not, what can be read is judged"

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from textwrap import fill
 
-from harness.cli.check_logs import CheckedLog, overall
-from harness.contracts.describe import headline
-from harness.contracts.registry import all_rules
-from harness.contracts.results import Finding
-from harness.errors import Exit
-from harness.report.text import counted, one_line
+from px4hil.cli.check_logs import CheckedLog, overall
+from px4hil.contracts.describe import headline
+from px4hil.contracts.registry import all_rules
+from px4hil.contracts.results import Finding
+from px4hil.errors import Exit
+from px4hil.report.text import counted, one_line
 
 _VERDICTS = {Exit.PASSED: "pass", Exit.FAILED: "fail", Exit.BAD_INPUT: "bad input", Exit.NOT_PROVEN: "not proven"}
 # The same note in each log of a fleet says nothing new; --json has them all.

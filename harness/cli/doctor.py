@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import Exit, InputError
+from px4hil.errors import Exit, InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -18,12 +18,12 @@ def doctor(
     sitl: Annotated[Path | None, typer.Option(metavar="BUILD_DIR", help="A PX4 simulator build.")] = None,
 ) -> None:
     """Check a bench, or this machine and the virtual bench, and say how to mend it. Changes nothing."""
-    from harness.bench.config import load_bench_file
-    from harness.bench.doctor import examine_bench
-    from harness.bench.doctor_machine import examine_machine, examine_ports, examine_sitl, examine_virtual_bench
-    from harness.bench.sitl_folder import check_build
-    from harness.bench.state import state_folder
-    from harness.report.text import counted, one_line
+    from px4hil.bench.config.file import load_bench_file
+    from px4hil.bench.doctor.bench import examine_bench
+    from px4hil.bench.doctor.machine import examine_machine, examine_ports, examine_sitl, examine_virtual_bench
+    from px4hil.bench.sitl.folder import check_build
+    from px4hil.bench.state.folder import state_folder
+    from px4hil.report.text import counted, one_line
 
     if bench and sitl:
         raise InputError("give either --bench or --sitl, not both")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import Exit
+from px4hil.errors import Exit
 
 
 def register(app: typer.Typer) -> None:
@@ -15,10 +15,10 @@ def faults(
     prove: Annotated[bool, typer.Option("--prove", help="Show that the shipped plans catch each of them.")] = False,
 ) -> None:
     """List the faults that the virtual controller can be given."""
-    from harness.virtual.faults import all_faults
+    from px4hil.virtual.catalog import all_faults
 
     if prove:
-        from harness.cli.prove import prove_faults
+        from px4hil.cli.prove import prove_faults
 
         raise typer.Exit(Exit.PASSED if prove_faults() else Exit.FAILED)
     width = max(map(len, all_faults()))

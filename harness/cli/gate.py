@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import InputError
+from px4hil.errors import InputError
 
 
 def gate(
@@ -23,12 +23,12 @@ def gate(
 
     Exit status: 0 released, 1 blocked by a failure, 3 not proven or a rehearsal.
     """
-    from harness.gate.audit import audit_run
-    from harness.gate.baseline import compare
-    from harness.gate.decide import decide
-    from harness.gate.policy import load_policy, today
-    from harness.gate.store import load_run
-    from harness.report import verdict as show
+    from px4hil.gate.audit import audit_run
+    from px4hil.gate.baseline import compare
+    from px4hil.gate.decide import decide
+    from px4hil.gate.policy import load_policy, today
+    from px4hil.gate.store import load_run
+    from px4hil.report import verdict as show
 
     if as_json and as_markdown:
         raise InputError("give either --json or --markdown, not both")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import InputError
+from px4hil.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -16,9 +16,9 @@ def register(app: typer.Typer) -> None:
 
 def init(folder: Annotated[Path, typer.Argument(help="Where to write; it is made if need be.")] = Path()) -> None:
     """Write a bench file for the ports that are attached, a first test, its plan and a policy. Overwrites nothing."""
-    from harness.bench.discovery import serial_ports
-    from harness.cli.init_files import starter_files
-    from harness.report.text import one_line
+    from px4hil.bench.board.discovery import serial_ports
+    from px4hil.cli.init_files import starter_files
+    from px4hil.report.text import one_line
 
     ports = serial_ports()
     if ports and ports[0].is_controller:

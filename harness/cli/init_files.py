@@ -3,8 +3,8 @@
 import json
 from collections.abc import Sequence
 
-from harness.bench.discovery import FoundPort
-from harness.report.text import one_line
+from px4hil.bench.board.discovery import FoundPort
+from px4hil.report.text import one_line
 
 _BENCH = """\
 ## Your bench. Only [board] is needed; uncomment what else you have, and check it with `px4hil doctor --bench`.
@@ -59,7 +59,7 @@ propellers_off = false
 _TEST = '''\
 """A first test. Every rule of the message specs is also checked on what it captures."""
 
-from harness.fixtures import requirement
+from px4hil import requirement
 
 
 @requirement("FIRST-GNSS", "The position becomes valid with GNSS, and invalid without it")

@@ -6,9 +6,9 @@ import pytest
 from rich.console import Console
 from rich.text import Text
 
-from harness.gate.record import CaseRecord
-from harness.report.text import printable
-from harness.run.recorder import RECORDER, Recorder
+from px4hil.gate.record import CaseRecord
+from px4hil.report.text import printable
+from px4hil.run.recorder import RECORDER, Recorder
 
 _COLOURS = {"passed": "green", "failed": "bold red", "not run": "yellow"}
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import Exit, UnavailableError
+from px4hil.errors import Exit, UnavailableError
 
 
 def report(
@@ -19,14 +19,14 @@ def report(
     ] = None,
 ) -> None:
     """Render a run as one self-contained HTML page."""
-    from harness.files import write_atomically
-    from harness.gate.policy import load_policy, today
-    from harness.gate.store import RECORD, open_run
-    from harness.report.allure_results import RESULTS
-    from harness.report.history import HISTORY
-    from harness.report.outputs import write_outputs
-    from harness.report.render import render_report
-    from harness.report.text import one_line
+    from px4hil.files import write_atomically
+    from px4hil.gate.policy import load_policy, today
+    from px4hil.gate.store import RECORD, open_run
+    from px4hil.report.allure_results import RESULTS
+    from px4hil.report.history import HISTORY
+    from px4hil.report.outputs import write_outputs
+    from px4hil.report.render import render_report
+    from px4hil.report.text import one_line
 
     is_run = (run_dir / RECORD).exists() or not (run_dir / RESULTS).is_dir()
     if is_run:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from harness.errors import BenchError, Exit, InputError
+from px4hil.errors import BenchError, Exit, InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -19,8 +19,8 @@ def restore(
     ] = None,
 ) -> None:
     """Put a board back as it was before a run that was killed, and make its instruments safe."""
-    from harness.bench.journal import journal_paths
-    from harness.bench.state import state_folder
+    from px4hil.bench.state.folder import state_folder
+    from px4hil.bench.state.journal import journal_paths
 
     statuses = _recover_places(bench)
     if not bench:
@@ -35,12 +35,12 @@ def restore(
 
 def _recover_places(bench: Path | None) -> list[Exit]:
     """The labgrid places that killed runs left locked: all, or those that this bench file asks for."""
-    from harness.bench.config import load_bench_file
-    from harness.bench.labgrid import recover
-    from harness.bench.labgrid_claim import abandoned_claims
-    from harness.bench.state import state_folder
-    from harness.report.text import printable
-    from harness.run.signals import interruptible
+    from px4hil.bench.config.file import load_bench_file
+    from px4hil.bench.labgrid.claim import abandoned_claims
+    from px4hil.bench.labgrid.lease import recover
+    from px4hil.bench.state.folder import state_folder
+    from px4hil.report.text import printable
+    from px4hil.run.signals import interruptible
 
     only, statuses = load_bench_file(bench).labgrid if bench else None, []
     for claim in abandoned_claims(state_folder()) if only or not bench else ():
@@ -62,7 +62,7 @@ def _complain(error: BenchError | InputError) -> Exit:
 
 def _restore_from(path: Path) -> Exit:
     """One board that is away must not keep the others from being put back."""
-    from harness.bench.journal import Journal
+    from px4hil.bench.state.journal import Journal
 
     try:
         original = Journal.read(path).original
@@ -79,11 +79,11 @@ def _restore_from(path: Path) -> Exit:
 
 
 def _restore(path: Path) -> None:
-    from harness.bench.config import load_bench_file
-    from harness.bench.labgrid import board_bench
-    from harness.errors import FirmwareError
-    from harness.report.text import printable
-    from harness.run.signals import interruptible, undisturbed
+    from px4hil.bench.config.file import load_bench_file
+    from px4hil.bench.labgrid.lease import board_bench
+    from px4hil.errors import FirmwareError
+    from px4hil.report.text import printable
+    from px4hil.run.signals import interruptible, undisturbed
 
     file, held = load_bench_file(path), ExitStack()
     if file.labgrid:  # As with a local board, one that is in use is not waited for.

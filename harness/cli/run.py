@@ -31,8 +31,8 @@ def run(
     no_report: Annotated[bool, Option("--no-report", help="Skip the plots and the HTML report.")] = False,
 ) -> None:
     """Run a plan on a bench. Without --bench or --sitl that is the virtual one."""
-    from harness.cli.run_plan import run_plan
-    from harness.run.settings import Settings
+    from px4hil.cli.run_plan import run_plan
+    from px4hil.run.settings import Settings
 
     settings = Settings(
         plan, bench or [], sitl, fault or [], layout, firmware, baseline, msg, seed, repeat, only or [], count or []

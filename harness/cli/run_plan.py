@@ -10,16 +10,16 @@ import pytest
 from rich.console import Console
 from rich.text import Text
 
-from harness.cli.progress import Progress
-from harness.errors import Exit, UnavailableError
-from harness.gate.outcome import rehearsal, run_status
-from harness.gate.plan import load_plan, shipped_plans_folder
-from harness.gate.record import RunRecord
-from harness.report.render import render_report
-from harness.report.summary import failure_rate
-from harness.report.text import printable
-from harness.run.settings import Settings
-from harness.run.signals import interruptible
+from px4hil.cli.progress import Progress
+from px4hil.errors import Exit, UnavailableError
+from px4hil.gate.outcome import rehearsal, run_status
+from px4hil.gate.plan import load_plan, shipped_plans_folder
+from px4hil.gate.record import RunRecord
+from px4hil.report.render import render_report
+from px4hil.report.summary import failure_rate
+from px4hil.report.text import printable
+from px4hil.run.settings import Settings
+from px4hil.run.signals import interruptible
 
 _VERDICTS = {
     Exit.PASSED: ("PASSED", "green"),

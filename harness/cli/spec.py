@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from harness.spec.diff import MessageDiff
+    from px4hil.spec.diff import MessageDiff
 
 
 def register(app: typer.Typer) -> None:
@@ -23,9 +23,9 @@ def diff(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Fail if a message changed without a higher MESSAGE_VERSION."""
-    from harness.errors import Exit
-    from harness.spec import load_specs
-    from harness.spec.diff import diff_specs
+    from px4hil.errors import Exit
+    from px4hil.spec import load_specs
+    from px4hil.spec.diff import diff_specs
 
     before, after = load_specs(old), load_specs(new)
     diffs = diff_specs(before, after)

@@ -1,6 +1,6 @@
 """Rules over traces. What a rule of your own needs is exported here; docs/check.md shows its use."""
 
-from harness.contracts.registry import rule
-from harness.contracts.samples import Check, Samples
+from px4hil.contracts.registry import rule
+from px4hil.contracts.samples import Check, Samples
 
 __all__ = ["Check", "Samples", "rule"]

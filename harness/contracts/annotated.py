@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.contracts.errata import Erratum
-from harness.contracts.registry import Rule
-from harness.contracts.results import Finding
-from harness.contracts.samples import Check, Mask, Samples, text, within
-from harness.contracts.setpoint import unused_radius
-from harness.files import read_text
-from harness.spec import FieldSpec, MessageSpec, Specs
-from harness.trace.trace import Column, Trace
+from px4hil.contracts.errata import Erratum
+from px4hil.contracts.registry import Rule
+from px4hil.contracts.results import Finding
+from px4hil.contracts.samples import Check, Mask, Samples, text, within
+from px4hil.contracts.setpoint import unused_radius
+from px4hil.files import read_text
+from px4hil.spec import FieldSpec, MessageSpec, Specs
+from px4hil.trace.trace import Column, Trace
 
 LAYOUT_RULE = "SPEC-LAYOUT"
 LAYOUT_STATEMENT = "The log has the fields of its spec. Where it has not, the fields that the two share are judged"

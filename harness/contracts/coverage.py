@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from harness.contracts.places import places, shipped_specs
-from harness.contracts.results import FieldCoverage, RuleResult
-from harness.spec import MessageSpec
-from harness.spec.layout import local_position_layout
+from px4hil.contracts.places import places, shipped_specs
+from px4hil.contracts.results import FieldCoverage, RuleResult
+from px4hil.spec import MessageSpec
+from px4hil.spec.layout import local_position_layout
 
 _LAYOUTS = {"VehicleLocalPosition": "V1", "VehicleLocalPositionV0": "V0"}
 # It only carries the three setpoints.

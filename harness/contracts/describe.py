@@ -1,6 +1,6 @@
 """The text of a failure."""
 
-from harness.contracts.results import Finding
+from px4hil.contracts.results import Finding
 
 
 def describe(finding: Finding, stimulus: str = "", evidence: str = "") -> str:

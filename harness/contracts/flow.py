@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from harness.contracts.registry import rule
-from harness.contracts.samples import Check, Samples
-from harness.contracts.timing import in_order, not_from_the_future
+from px4hil.contracts.registry import rule
+from px4hil.contracts.samples import Check, Samples
+from px4hil.contracts.timing import in_order, not_from_the_future
 
 flow_rule = partial(rule, on="VehicleOpticalFlow")
 

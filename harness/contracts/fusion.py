@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.contracts.obstacle import FUSED, UNKNOWN_CM, in_range
-from harness.contracts.registry import rule
-from harness.contracts.samples import Check, Mask, Samples, Selection
-from harness.trace.trace import Column, Log, Trace
+from px4hil.contracts.obstacle import FUSED, UNKNOWN_CM, in_range
+from px4hil.contracts.registry import rule
+from px4hil.contracts.samples import Check, Mask, Samples, Selection
+from px4hil.trace.trace import Column, Log, Trace
 
 # An input is accepted until it is 0.5 s old, and what it entered stays for another 0.5 s.
 INPUT_LIFE_US = 1_000_000

@@ -7,11 +7,11 @@ from itertools import filterfalse
 
 import numpy as np
 
-from harness.contracts.places import shipped_specs
-from harness.contracts.registry import Rule
-from harness.contracts.samples import SAMPLES_KEPT, Check, MissingFieldError, Offence, Samples
-from harness.spec import MessageSpec
-from harness.trace.trace import Column, Log, Trace
+from px4hil.contracts.places import shipped_specs
+from px4hil.contracts.registry import Rule
+from px4hil.contracts.samples import SAMPLES_KEPT, Check, MissingFieldError, Offence, Samples
+from px4hil.spec import MessageSpec
+from px4hil.trace.trace import Column, Log, Trace
 
 # A block's columns stay in the processor's cache while every rule passes over them, and its temporaries stay small.
 BLOCK_ROWS = 2**16

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
-from harness.contracts.annotated import ANNOTATION_RULES, annotation_rule, layout_note
-from harness.contracts.jobs import Job, run_jobs
-from harness.contracts.places import fitting_message, places, shipped_specs
-from harness.contracts.registry import Rule, all_rules
-from harness.contracts.results import Finding, Judgement, RuleResult, RuleStatus
-from harness.errors import InputError
-from harness.spec import MessageSpec, Specs
-from harness.spec.model import name_key
-from harness.trace.trace import Log, Trace
+from px4hil.contracts.annotated import ANNOTATION_RULES, annotation_rule, layout_note
+from px4hil.contracts.jobs import Job, run_jobs
+from px4hil.contracts.places import fitting_message, places, shipped_specs
+from px4hil.contracts.registry import Rule, all_rules
+from px4hil.contracts.results import Finding, Judgement, RuleResult, RuleStatus
+from px4hil.errors import InputError
+from px4hil.spec import MessageSpec, Specs
+from px4hil.spec.model import name_key
+from px4hil.trace.trace import Log, Trace
 
 
 class RuleError(InputError):

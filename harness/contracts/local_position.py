@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from harness.contracts.errata import Erratum
-from harness.contracts.registry import rule
-from harness.contracts.samples import Check, Samples
-from harness.contracts.timing import in_order, not_from_the_future
-from harness.spec.layout import local_position_layout
+from px4hil.contracts.errata import Erratum
+from px4hil.contracts.registry import rule
+from px4hil.contracts.samples import Check, Samples
+from px4hil.contracts.timing import in_order, not_from_the_future
+from px4hil.spec.layout import local_position_layout
 
 lpos_rule = partial(rule, on="VehicleLocalPosition")
 

@@ -1,18 +1,18 @@
-"""docs/rules.md, from the rules themselves: `python -m harness.contracts.manual > docs/rules.md`."""
+"""docs/rules.md, from the rules themselves: `python -m px4hil.contracts.manual > docs/rules.md`."""
 
 import sys
 from collections import defaultdict
 from collections.abc import Iterable
 
-from harness.contracts.annotated import ANNOTATION_RULES, LAYOUT_RULE, LAYOUT_STATEMENT
-from harness.contracts.errata import Erratum
-from harness.contracts.places import shipped_specs
-from harness.contracts.registry import all_rules
+from px4hil.contracts.annotated import ANNOTATION_RULES, LAYOUT_RULE, LAYOUT_STATEMENT
+from px4hil.contracts.errata import Erratum
+from px4hil.contracts.places import shipped_specs
+from px4hil.contracts.registry import all_rules
 
 _INTRODUCTION = """\
 # Rules
 
-<!-- Made from the code by `python -m harness.contracts.manual > docs/rules.md`. -->
+<!-- Made from the code by `python -m px4hil.contracts.manual > docs/rules.md`. -->
 
 Each rule is held, violated or not exercised on every topic and instance that carries its message. An id never changes
 its meaning. [Checking logs](check.md) explains the results, and what the reset rules allow."""

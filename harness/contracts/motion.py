@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.contracts.local_position import GROUND_TRUTH
-from harness.contracts.samples import Mask, Samples
-from harness.trace.trace import Column
+from px4hil.contracts.local_position import GROUND_TRUTH
+from px4hil.contracts.samples import Mask, Samples
+from px4hil.trace.trace import Column
 
 Rows = NDArray[np.intp]
 

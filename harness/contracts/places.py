@@ -3,8 +3,8 @@
 import functools
 from collections.abc import Iterator
 
-from harness.spec import MessageSpec, Specs, load_specs
-from harness.trace.trace import Trace
+from px4hil.spec import MessageSpec, Specs, load_specs
+from px4hil.trace.trace import Trace
 
 shipped_specs = functools.cache(load_specs)
 

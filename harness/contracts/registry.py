@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from harness.contracts.samples import Check, Samples
-from harness.errors import InputError
+from px4hil.contracts.samples import Check, Samples
+from px4hil.errors import InputError
 
 RuleFunction = Callable[[Samples], Check]
 
@@ -25,7 +25,7 @@ class Rule:
 
     @property
     def built_in(self) -> bool:
-        return self.function.__module__.startswith("harness.contracts.")
+        return self.function.__module__.startswith("px4hil.contracts.")
 
 
 _rules: dict[str, Rule] = {}
@@ -68,7 +68,7 @@ def _origin(function: RuleFunction) -> str:
 
 def _load_built_in() -> None:
     for name in _BUILT_IN:
-        importlib.import_module(f"harness.contracts.{name}")
+        importlib.import_module(f"px4hil.contracts.{name}")
 
 
 @functools.cache

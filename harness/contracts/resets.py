@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.contracts.errata import Erratum
-from harness.contracts.local_position import lpos_rule
-from harness.contracts.motion import (
+from px4hil.contracts.errata import Erratum
+from px4hil.contracts.local_position import lpos_rule
+from px4hil.contracts.motion import (
     GATE_DEVIATIONS,
     SHORTEST_STEP_S,
     Clearance,
@@ -18,8 +18,8 @@ from harness.contracts.motion import (
     Velocity,
     size,
 )
-from harness.contracts.samples import Check, Mask, Samples, Selection, at, text
-from harness.trace.trace import Column
+from px4hil.contracts.samples import Check, Mask, Samples, Selection, at, text
+from px4hil.trace.trace import Column
 
 # At rest a reset with delta 0 was seen to move a position by 0.11 m, and a landing a velocity by 0.3 m/s.
 ESTIMATES: dict[str, tuple[type[Motion], Estimate]] = {

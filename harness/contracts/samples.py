@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from harness.trace.trace import Column, Log, Trace
+from px4hil.trace.trace import Column, Log, Trace
 
 Mask = NDArray[np.bool_]
 

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from harness.contracts.errata import Erratum
-from harness.contracts.registry import rule
-from harness.contracts.samples import Check, Mask, Samples, within
-from harness.contracts.timing import in_order, not_from_the_future
+from px4hil.contracts.errata import Erratum
+from px4hil.contracts.registry import rule
+from px4hil.contracts.samples import Check, Mask, Samples, within
+from px4hil.contracts.timing import in_order, not_from_the_future
 
 setpoint_rule = partial(rule, on="PositionSetpoint")
 

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from harness.contracts.samples import Check, Samples, at
+from px4hil.contracts.samples import Check, Samples, at
 
 
 def in_order(trace: Samples, name: str = "timestamp", precondition: ArrayLike = True) -> Check:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from harness.trace.trace import Trace
+from px4hil.trace.trace import Trace
 
 
 def to_v1(trace: Trace) -> Trace:

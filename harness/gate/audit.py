@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from harness import __version__
-from harness.contracts.judge import judge, judged_topics
-from harness.errors import InputError
-from harness.gate.outcome import has_holes, is_outside
-from harness.gate.record import CaseRecord, RunRecord
-from harness.gate.store import Run, open_run, ulogs
-from harness.trace.reader import read_log
+from px4hil import __version__
+from px4hil.contracts.judge import judge, judged_topics
+from px4hil.errors import InputError
+from px4hil.gate.outcome import has_holes, is_outside
+from px4hil.gate.record import CaseRecord, RunRecord
+from px4hil.gate.store import Run, open_run, ulogs
+from px4hil.trace.reader import read_log
 
 
 def audit_run(run_dir: Path) -> Run:

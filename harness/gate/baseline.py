@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from harness.gate.outcome import charges
-from harness.gate.record import CaseRecord, Measurement
+from px4hil.gate.outcome import charges
+from px4hil.gate.record import CaseRecord, Measurement
 
 # Seeded noise moves a margin by a few per cent from run to run, and a list of all those would hide the real ones.
 NOTABLE_PART_OF_MARGIN = 0.1
@@ -29,14 +29,15 @@ class Changes:
 
 
 def compare(before: Sequence[CaseRecord], after: Sequence[CaseRecord]) -> Changes:
+    test_of = {case.key: case.test for case in after}
     failed_before, failed_after = _failures(before), _failures(after)
-    passed = {case.test for case in after if case.outcome == "passed"}
+    passed = {case.key for case in after if case.outcome == "passed"}
     old, new = _tightest(before), _tightest(after)
-    losses = [(_loss(old[key], new[key]), Drift(key[0], old[key], new[key])) for key in new if key in old]
+    losses = [(_loss(old[key], new[key]), Drift(test_of[key[0]], old[key], new[key])) for key in new if key in old]
     notable = sorted((pair for pair in losses if pair[0] >= NOTABLE_PART_OF_MARGIN), key=lambda pair: -pair[0])
     return Changes(
-        newly_failing=tuple(test for test, rules in failed_after.items() if rules - failed_before.get(test, set())),
-        fixed=tuple(test for test in failed_before if test in passed and test not in failed_after),
+        newly_failing=tuple(test_of[key] for key, now in failed_after.items() if now - failed_before.get(key, set())),
+        fixed=tuple(test_of[key] for key in failed_before if key in passed and key not in failed_after),
         towards_limits=tuple(drift for _, drift in notable),
     )
 
@@ -45,13 +46,13 @@ def _failures(cases: Sequence[CaseRecord]) -> dict[str, set[str]]:
     failures: dict[str, set[str]] = defaultdict(set)
     for case in cases:
         if case.outcome == "failed":
-            failures[case.test] |= {seen.finding.rule for seen in charges(case)} or {case.requirement}
+            failures[case.key] |= {seen.finding.rule for seen in charges(case)} or {case.requirement}
     return failures
 
 
 def _tightest(cases: Sequence[CaseRecord]) -> dict[tuple[str, str], Measurement]:
     """Of a measurement that was taken several times, the one with the least margin."""
-    taken = [(case.test, one) for case in cases for one in case.measurements if one.margin is not None]
+    taken = [(case.key, one) for case in cases for one in case.measurements if one.margin is not None]
     return {(test, one.name): one for test, one in sorted(taken, key=lambda pair: -(pair[1].margin or 0))}
 
 

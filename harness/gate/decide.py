@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import get_args
 
-from harness.gate.outcome import is_outside, rehearsal
-from harness.gate.plan import Plan
-from harness.gate.policy import Policy, Waiver, is_git_hash, same_commit
-from harness.gate.proof import missing_proof, places
-from harness.gate.reasons import Kind, Reason, Verdict
-from harness.gate.record import Observed
-from harness.gate.standing import Standing, weigh
-from harness.gate.store import Run
+from px4hil.gate.outcome import is_outside, rehearsal
+from px4hil.gate.plan import Plan
+from px4hil.gate.policy import Policy, Waiver, is_git_hash, same_commit
+from px4hil.gate.proof import missing_proof, places
+from px4hil.gate.reasons import Kind, Reason, Verdict
+from px4hil.gate.record import Observed
+from px4hil.gate.standing import Standing, weigh
+from px4hil.gate.store import Run
 
 
 def decide(runs: Sequence[Run], policy: Policy, plan: Plan, day: date) -> Verdict:
@@ -80,8 +80,9 @@ def _failures(standings: Sequence[Standing]) -> Iterator[Reason]:
     for standing in standings:
         identity = standing.case.identity
         place = f"{identity.board} ({identity.kind})" if identity else "an unknown bench"
-        tries[standing.case.requirement, standing.case.test, place].append(standing)
-    for (requirement, test, place), group in tries.items():
+        tries[standing.case.requirement, standing.case.key, place].append(standing)
+    for (requirement, _, place), group in tries.items():
+        test = group[-1].case.test
         failed = [standing for standing in group if standing.status == "failed"]
         passes = sum(standing.proves for standing in group)
         kind: Kind = "flaky" if passes else "failed"

@@ -1,7 +1,7 @@
 """What one record says by itself, without a policy."""
 
-from harness.errors import Exit
-from harness.gate.record import CaseRecord, Measurement, Observed, RunRecord
+from px4hil.errors import Exit
+from px4hil.gate.record import CaseRecord, Measurement, Observed, RunRecord
 
 _SPOILING = ("inconclusive", "bench error", "crashed")
 

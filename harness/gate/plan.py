@@ -9,8 +9,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from harness.errors import InputError
-from harness.tomlfile import Document, load_toml, suggestion
+from px4hil.errors import InputError
+from px4hil.tomlfile import Document, load_toml, suggestion
 
 MAX_COUNT = 1_000_000
 # `reboot` is this like `reboots`, while `power_cuts` and `power_cycles` are two things.
@@ -85,7 +85,7 @@ def counts_of(plan: Plan | None, options: Iterable[str] = ()) -> dict[str, int]:
 
 
 def shipped_plans_folder() -> Path:
-    return Path(str(resources.files("harness.testplans")))
+    return Path(str(resources.files("px4hil.testplans")))
 
 
 def _find(name_or_file: str, relative_to: Path, place: str = "") -> Path:

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from harness.errors import InputError
-from harness.gate.plan import Plan, load_plan
-from harness.gate.record import BenchKind, CaseRecord, Measurement, Observed
-from harness.tomlfile import Document, Table, load_toml
+from px4hil.errors import InputError
+from px4hil.gate.names import is_named
+from px4hil.gate.plan import Plan, load_plan
+from px4hil.gate.record import BenchKind, CaseRecord, Measurement, Observed
+from px4hil.tomlfile import Document, Table, load_toml
 
 # Git's own shortest abbreviation, up to a whole SHA-256.
 _GIT_HASH = re.compile(r"[0-9a-f]{7,64}")
@@ -85,14 +86,12 @@ class Waiver(Table):
             return False
         finding = seen.finding
         commit = case.identity.git_hash if case.identity else ""
-        function = case.test.split("::", 1)[-1]
-        test_names = {case.test, case.test.partition("[")[0], function, function.partition("[")[0]}
         return (
             _is_among(case.requirement, [self.requirement])
             and _is_among(finding.rule, [self.rule])
             and (self.topic is None or _is_among(finding.topic, self.topic))
             and (self.field is None or _is_among(finding.field, self.field))
-            and (self.test is None or not test_names.isdisjoint(self.test))
+            and (self.test is None or any(is_named(case.test, name) for name in self.test))
             and (self.git_hash is None or any(same_commit(commit, named) for named in self.git_hash))
         )
 

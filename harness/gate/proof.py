@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from harness.gate.plan import Plan
-from harness.gate.policy import Policy
-from harness.gate.reasons import Reason
-from harness.gate.record import CaseRecord, RunRecord
-from harness.gate.standing import Standing
+from px4hil.gate.names import key_of
+from px4hil.gate.plan import Plan
+from px4hil.gate.policy import Policy
+from px4hil.gate.reasons import Reason
+from px4hil.gate.record import CaseRecord, RunRecord
+from px4hil.gate.standing import Standing
 
 _BENCHES = {"board": "a board", "sitl": "SITL", "virtual": "the virtual bench"}
 
@@ -18,9 +19,9 @@ def missing_proof(
     # Plain pytest, or a smaller plan, may have collected only some of a requirement's tests.
     if not any(record.plan and set(plan.requirements) <= set(record.requirements) for record in records):
         yield Reason("not proven", f"no run is of the whole plan; make one with `px4hil run --plan {policy.plan}`")
-    tests: dict[str, dict[str, None]] = defaultdict(dict)
+    tests: dict[str, dict[str, str]] = defaultdict(dict)
     for standing in standings:
-        tests[standing.case.requirement][standing.case.test] = None
+        tests[standing.case.requirement][standing.case.key] = standing.case.test
     for requirement in plan.requirements:
         if not tests[requirement]:
             yield Reason("not proven", "no run has a test of this requirement", requirement)
@@ -29,7 +30,7 @@ def missing_proof(
             yield Reason("not proven", f"the policy needs the plan to pass on {place}, and no test ran there")
             continue
         for requirement in plan.requirements:
-            for test in tests[requirement]:
+            for test in tests[requirement].values():
                 yield from _unproven_test(requirement, test, place, there, standings)
         yield from _unexercised([standing.case for standing in there if standing.proves], place, policy, plan)
 
@@ -52,7 +53,7 @@ def _unproven_test(
     requirement: str, test: str, place: str, there: Sequence[Standing], everywhere: Sequence[Standing]
 ) -> Iterator[Reason]:
     def is_it(case: CaseRecord) -> bool:
-        return (case.requirement, case.test) == (requirement, test)
+        return (case.requirement, case.key) == (requirement, key_of(test))
 
     tries = [standing for standing in there if is_it(standing.case)]
     # A failure is a reason of its own.

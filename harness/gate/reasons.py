@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from harness.errors import Exit
+from px4hil.errors import Exit
 
 # In the order in which they are shown. The kinds of reason are part of `gate --json`.
 Kind = Literal[

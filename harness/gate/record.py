@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from harness.contracts.results import FieldCoverage, Finding, RuleResult
+from px4hil.contracts.results import FieldCoverage, Finding, RuleResult
+from px4hil.gate.names import key_of
 
 FORMAT = 1
 YES_OR_NO = "yes/no"
@@ -119,6 +120,11 @@ class CaseRecord(BaseModel):
     evidence: list[str] = []
     rerun: str = ""
     """The command that runs this one test again."""
+
+    @property
+    def key(self) -> str:
+        """What the same test is known by in other runs. `test` changes when its module moves."""
+        return key_of(self.test)
 
 
 class RunRecord(BaseModel):

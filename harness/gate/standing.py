@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from harness.gate.outcome import charges, has_holes
-from harness.gate.policy import Waiver
-from harness.gate.record import CaseRecord, Observed
+from px4hil.gate.outcome import charges, has_holes
+from px4hil.gate.policy import Waiver
+from px4hil.gate.record import CaseRecord, Observed
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from harness.errors import InputError
-from harness.files import read_text, write_atomically
-from harness.gate.record import FORMAT, CaseRecord, RunRecord
+from px4hil.errors import InputError
+from px4hil.files import read_text, write_atomically
+from px4hil.gate.record import FORMAT, CaseRecord, RunRecord
 
 RECORD = "run.json"
 EVIDENCE = "evidence"

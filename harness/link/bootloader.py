@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from harness.errors import BenchError, InputError
-from harness.link.firmware_file import Firmware
+from px4hil.errors import BenchError, InputError
+from px4hil.link.firmware_file import Firmware
 
 EOC, INSYNC = b"\x20", b"\x12"
 OK = INSYNC + b"\x10"

@@ -4,10 +4,10 @@ import itertools
 import math
 from collections.abc import Callable
 
-from harness.errors import BenchError
-from harness.link.dialect import Message, mav
-from harness.link.frames import Frame, decode
-from harness.link.link import Link
+from px4hil.errors import BenchError
+from px4hil.link.dialect import Message, mav
+from px4hil.link.frames import Frame, decode
+from px4hil.link.link import Link
 
 _TIMEOUT_S = 1.5
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError
-from harness.files import read_text
+from px4hil.errors import InputError
+from px4hil.files import read_text
 
 MAGIC = "PX4FWv1"
 # Above the flash of any flight controller; it keeps a wrong file from filling the memory.

@@ -7,7 +7,7 @@ So frames are cut and packed here, with pymavlink's tables and checksum, and bec
 import struct
 from typing import NamedTuple
 
-from harness.link.dialect import Message, mav
+from px4hil.link.dialect import Message, mav
 
 _V1, _V2 = 0xFE, 0xFD
 _HEADER_BYTES = {_V1: 6, _V2: 10}

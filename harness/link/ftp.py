@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from enum import IntEnum
 from typing import NamedTuple
 
-from harness.errors import BenchError, InputError
-from harness.link.commands import RefusedError
-from harness.link.dialect import mav
-from harness.link.frames import Frame
-from harness.link.link import Link, NoAnswerError
+from px4hil.errors import BenchError, InputError
+from px4hil.link.commands import RefusedError
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Frame
+from px4hil.link.link import Link, NoAnswerError
 
 # The three target bytes of the MAVLink message, then the header of the FTP packet.
 _HEADER = struct.Struct("<BBBHBBBBBxI")

@@ -10,10 +10,10 @@ from typing import BinaryIO, TypeVar
 
 from tenacity import Retrying, retry_if_exception_type, stop_after_attempt
 
-from harness.errors import BenchError
-from harness.link.dialect import Message, mav
-from harness.link.frames import Frame, Framer, Packer, decode
-from harness.link.ports import Port
+from px4hil.errors import BenchError
+from px4hil.link.dialect import Message, mav
+from px4hil.link.frames import Frame, Framer, Packer, decode
+from px4hil.link.ports import Port
 
 T = TypeVar("T")
 Handler = Callable[[Frame], None]
@@ -73,6 +73,8 @@ class Link:
         """How often the controller's sequence numbers have shown that frames were lost."""
         self.is_mavlink2 = True
         """Whether the controller's newest frame was."""
+        self.open_inboxes = 0
+        """While there is one, somebody waits for the controller to answer."""
         self.name = "no port"
         self.lock = threading.RLock()
         """Held while a frame is handled or written, since a real-time bench does both from its own thread."""
@@ -112,9 +114,11 @@ class Link:
         handler = frames.append
         for msgid in msgids:
             self.on(msgid, handler)
+        self.open_inboxes += 1
         try:
             yield frames
         finally:
+            self.open_inboxes -= 1
             for msgid in msgids:
                 self._handlers[msgid] = tuple(other for other in self._handlers[msgid] if other is not handler)
 

@@ -4,14 +4,14 @@ import struct
 from collections import deque
 from typing import BinaryIO
 
-from harness.errors import BenchError
-from harness.link.commands import RefusedError, enum_name, try_command
-from harness.link.dialect import mav
-from harness.link.frames import Frame
-from harness.link.link import Link, NoAnswerError, retrying
-from harness.trace.decoder import Decoder
-from harness.trace.stream import Reassembler, StreamError
-from harness.trace.trace import Trace
+from px4hil.errors import BenchError
+from px4hil.link.commands import RefusedError, enum_name, try_command
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Frame
+from px4hil.link.link import Link, NoAnswerError, retrying
+from px4hil.trace.decoder import Decoder
+from px4hil.trace.stream import Reassembler, StreamError
+from px4hil.trace.trace import Trace
 
 _PACKET = struct.Struct("<HBBBB")
 _PACKET_BYTES = _PACKET.size + 249

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from harness.link.commands import RefusedError, degrees_e7, enum_name
-from harness.link.dialect import Message, mav
-from harness.link.frames import Frame, decode
-from harness.link.link import Link
+from px4hil.link.commands import RefusedError, degrees_e7, enum_name
+from px4hil.link.dialect import Message, mav
+from px4hil.link.frames import Frame, decode
+from px4hil.link.link import Link
 
 StoredItem = Mapping[str, int | float]
 """The fields of a MISSION_ITEM_INT, exactly as the controller holds them."""

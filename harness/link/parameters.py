@@ -10,11 +10,11 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from harness.errors import InputError, UnavailableError
-from harness.link.commands import RefusedError
-from harness.link.dialect import mav
-from harness.link.frames import Frame
-from harness.link.link import Link, NoAnswerError
+from px4hil.errors import InputError, UnavailableError
+from px4hil.link.commands import RefusedError
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Frame
+from px4hil.link.link import Link, NoAnswerError
 
 Value = int | float
 

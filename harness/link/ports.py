@@ -7,7 +7,7 @@ from typing import Protocol
 
 import serial
 
-from harness.errors import BenchError, InputError
+from px4hil.errors import BenchError, InputError
 
 DEFAULT_BAUD = 921600
 _READ_BYTES = 65536

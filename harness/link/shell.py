@@ -2,10 +2,10 @@
 
 import re
 
-from harness.errors import InputError
-from harness.link.dialect import Message, mav
-from harness.link.frames import Frame, decode
-from harness.link.link import Link, retrying
+from px4hil.errors import InputError
+from px4hil.link.dialect import Message, mav
+from px4hil.link.frames import Frame, decode
+from px4hil.link.link import Link, retrying
 
 _CHUNK_BYTES = 70
 # The command, its echo and the prompt must all arrive, which with 5% loss fails one time in six.

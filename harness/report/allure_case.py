@@ -10,11 +10,11 @@ from typing import Any
 
 from allure_commons.model2 import Label, Parameter, StatusDetails, TestResult, TestStepResult
 
-from harness.gate.outcome import is_outside
-from harness.gate.record import CaseRecord, Observed
-from harness.gate.standing import Standing
-from harness.report import facts
-from harness.report.text import html_table, markup, one_line, printable
+from px4hil.gate.outcome import is_outside
+from px4hil.gate.record import CaseRecord, Observed
+from px4hil.gate.standing import Standing
+from px4hil.report import facts
+from px4hil.report.text import html_table, markup, one_line, printable
 
 # For each standing: Allure's status, and the category. Allure 2 sorts into categories by message, so a message begins
 # with the name of its category.
@@ -40,8 +40,8 @@ def allure_result(standing: Standing, start_ms: int, rehearsal: bool, plot: byte
         uuid=str(uuid.uuid4()),
         name=one_line(name),
         fullName=one_line(case.test),
-        testCaseId=_key(case.test),
-        historyId=_key(f"{case.test} {case.repeat}"),
+        testCaseId=_key(case.key),
+        historyId=_key(f"{case.key} {case.repeat}"),
         status="passed",
         stage="finished",
         start=start_ms,

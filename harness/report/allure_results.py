@@ -13,11 +13,11 @@ from typing import Any
 from allure_commons.logger import AllureFileLogger
 from allure_commons.model2 import Attachment
 
-from harness.contracts.results import FieldCoverage, Finding
-from harness.gate.record import CaseRecord
-from harness.gate.standing import Standing
-from harness.report.allure_case import CATEGORIES, allure_result
-from harness.report.text import html_table, one_line, printable
+from px4hil.contracts.results import FieldCoverage, Finding
+from px4hil.gate.record import CaseRecord
+from px4hil.gate.standing import Standing
+from px4hil.report.allure_case import CATEGORIES, allure_result
+from px4hil.report.text import html_table, one_line, printable
 
 RESULTS = "allure-results"
 
@@ -49,7 +49,7 @@ def write_results(folder: Path, contents: Contents, plots: bool) -> None:
     rehearsal = "Rehearsal" in contents.environment
     drawn: list[dict[str, bytes]] = [{} for _ in contents.standings]
     if plots:
-        from harness.report.plots import draw_all  # matplotlib takes half a second to load
+        from px4hil.report.plots import draw_all  # matplotlib takes half a second to load
 
         drawn = draw_all([standing.case for standing in contents.standings], contents.files, rehearsal)
     for standing, pictures in zip(contents.standings, drawn, strict=True):

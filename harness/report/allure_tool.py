@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from harness.errors import UnavailableError
-from harness.report.text import one_line
+from px4hil.errors import UnavailableError
+from px4hil.report.text import one_line
 
 VERSION = "3.18.0"
 

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from harness.contracts.describe import describe
-from harness.errors import Exit
-from harness.gate.outcome import rehearsal, run_status
-from harness.gate.record import YES_OR_NO, CaseRecord, Measurement, RunRecord
+from px4hil.contracts.describe import describe
+from px4hil.errors import Exit
+from px4hil.gate.outcome import rehearsal, run_status
+from px4hil.gate.record import YES_OR_NO, CaseRecord, Measurement, RunRecord
 
 _VERDICTS = {Exit.PASSED: "passed", Exit.FAILED: "failed", Exit.NOT_PROVEN: "not proven"}
 

@@ -3,11 +3,11 @@
 import json
 from pathlib import Path
 
-from harness.errors import InputError
-from harness.files import read_text
-from harness.gate.outcome import rehearsal
-from harness.gate.record import RunRecord
-from harness.gate.store import MAX_RECORD_BYTES, load_run
+from px4hil.errors import InputError
+from px4hil.files import read_text
+from px4hil.gate.outcome import rehearsal
+from px4hil.gate.record import RunRecord
+from px4hil.gate.store import MAX_RECORD_BYTES, load_run
 
 REPORT = "report"
 HISTORY = "history.jsonl"

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from harness.gate.record import CaseRecord
-from harness.report import facts
-from harness.report.text import one_line, printable
+from px4hil.gate.record import CaseRecord
+from px4hil.report import facts
+from px4hil.report.text import one_line, printable
 
 _ELEMENTS = {"failed": "failure", "inconclusive": "error", "bench error": "error", "crashed": "error"}
 _COUNTS = {"tests": "testcase", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}

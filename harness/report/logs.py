@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
-from harness import __version__
-from harness.contracts.results import Judgement
-from harness.errors import InputError
-from harness.gate.record import CaseRecord, Observed, Outcome
-from harness.gate.standing import Standing
-from harness.gate.store import RECORD
-from harness.report import facts
-from harness.report.allure_results import Contents
-from harness.report.outputs import write_folder
-from harness.report.summary import failures
-from harness.report.text import counted, markdown_table
+from px4hil import __version__
+from px4hil.contracts.results import Judgement
+from px4hil.errors import InputError
+from px4hil.gate.record import CaseRecord, Observed, Outcome
+from px4hil.gate.standing import Standing
+from px4hil.gate.store import RECORD
+from px4hil.report import facts
+from px4hil.report.allure_results import Contents
+from px4hil.report.outputs import write_folder
+from px4hil.report.summary import failures
+from px4hil.report.text import counted, markdown_table
 
 
 def write_log_results(out: Path, judged: Iterable[tuple[Path, Judgement]]) -> None:

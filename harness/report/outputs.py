@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from harness.files import write_atomically
-from harness.gate.policy import Waiver
-from harness.gate.record import RunRecord
-from harness.gate.standing import weigh
-from harness.gate.store import evidence_path
-from harness.report import facts
-from harness.report.allure_results import RESULTS, Contents, write_results
-from harness.report.history import HISTORY, earlier_history
-from harness.report.junit import junit_xml
-from harness.report.summary import summary_markdown
+from px4hil.files import write_atomically
+from px4hil.gate.policy import Waiver
+from px4hil.gate.record import RunRecord
+from px4hil.gate.standing import weigh
+from px4hil.gate.store import evidence_path
+from px4hil.report import facts
+from px4hil.report.allure_results import RESULTS, Contents, write_results
+from px4hil.report.history import HISTORY, earlier_history
+from px4hil.report.junit import junit_xml
+from px4hil.report.summary import summary_markdown
 
 
 def write_outputs(

@@ -7,11 +7,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError, UnavailableError
-from harness.files import read_text
-from harness.report.allure_results import RESULTS
-from harness.report.allure_tool import find_allure, run_tool
-from harness.report.history import HISTORY, REPORT
+from px4hil.errors import InputError, UnavailableError
+from px4hil.files import read_text
+from px4hil.report.allure_results import RESULTS
+from px4hil.report.allure_tool import find_allure, run_tool
+from px4hil.report.history import HISTORY, REPORT
 
 # As many runs as a trend chart can show legibly.
 HISTORY_RUNS = 30

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from harness.contracts.results import FieldCoverage
-from harness.gate.record import CaseRecord, RunRecord
-from harness.report import facts
-from harness.report.text import markdown, markdown_block, markdown_table
+from px4hil.contracts.results import FieldCoverage
+from px4hil.gate.record import CaseRecord, RunRecord
+from px4hil.report import facts
+from px4hil.report.text import markdown, markdown_block, markdown_table
 
 # GitHub drops a job summary of over 1 MiB, which a failing soak would reach.
 MAX_EXPLAINED = 50

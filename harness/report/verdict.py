@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict
 from itertools import groupby
 
-from harness.gate.baseline import Changes, Drift
-from harness.gate.reasons import Reason, Verdict
-from harness.report import facts
-from harness.report.text import counted, markdown, markdown_table, one_line
+from px4hil.gate.baseline import Changes, Drift
+from px4hil.gate.reasons import Reason, Verdict
+from px4hil.report import facts
+from px4hil.report.text import counted, markdown, markdown_table, one_line
 
 
 def as_text(verdict: Verdict, changes: Changes | None) -> str:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from harness.link.dialect import mav
-from harness.link.frames import Packer
-from harness.link.link import ground_station_heartbeat
-from harness.rig.sensors import Sensors
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Packer
+from px4hil.link.link import ground_station_heartbeat
+from px4hil.rig.sensors import Sensors
 
 _HEARTBEAT_US = 1_000_000
 

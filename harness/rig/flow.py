@@ -5,16 +5,15 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from harness.link.dialect import Message, mav
-from harness.rig.body import Vector
-from harness.rig.rangefinder import height_m
-from harness.rig.source import Scene, Source
+from px4hil.link.dialect import Message, mav
+from px4hil.rig.body import Vector
+from px4hil.rig.rangefinder import height_m
+from px4hil.rig.source import Scene, Source
 
 UNKNOWN_DISTANCE_M = -1.0
-NO_GYRO: Vector = (math.nan, math.nan, math.nan)
 
 
-class Frame(NamedTuple):
+class FlowFrame(NamedTuple):
     """What the sensor reports, in its own axes. Flow and gyro left out are what the vehicle's motion really causes."""
 
     flow_rad: tuple[float, float] | None = None
@@ -45,16 +44,16 @@ class Flow(Source):
         rate_hz: float = 50,
     ) -> None:
         """Send these values in each frame. Flow and gyro left out are what the vehicle's motion really causes."""
-        self.repeat(Frame(flow_rad, gyro_rad, distance_m, quality, timespan_us), rate_hz=rate_hz)
+        self.repeat(FlowFrame(flow_rad, gyro_rad, distance_m, quality, timespan_us), rate_hz=rate_hz)
 
-    def repeat(self, first: Frame, *others: Frame, rate_hz: float = 50, mounted_deg: float = 0) -> None:
+    def repeat(self, first: FlowFrame, *others: FlowFrame, rate_hz: float = 50, mounted_deg: float = 0) -> None:
         """Send these frames in turn, from a sensor whose x axis is `mounted_deg` clockwise of the vehicle's nose."""
         frames = itertools.cycle((first, *others))
         mounted = f", mounted at {mounted_deg:g}°" if mounted_deg else ""
         detail = f"{'; then '.join(map(str, (first, *others)))} at {rate_hz:g} Hz{mounted}"
         self._start(lambda now_us: self._message(next(frames), now_us, mounted_deg), rate_hz, detail)
 
-    def _message(self, frame: Frame, now_us: int, mounted_deg: float) -> Message:
+    def _message(self, frame: FlowFrame, now_us: int, mounted_deg: float) -> Message:
         pose, span_s = self._scene.body.pose(now_us - frame.timespan_us // 2), frame.timespan_us / 1e6
         turned = _in_sensor_axes([rate * span_s for rate in pose.rates_rad_s], mounted_deg)
         moved = [speed * span_s / height_m(pose) for speed in pose.to_body(pose.velocity_m_s)]

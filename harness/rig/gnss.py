@@ -2,10 +2,10 @@
 
 import math
 
-from harness.link.dialect import Message, mav
-from harness.rig.body import Vector
-from harness.rig.geo import HOME, Place
-from harness.rig.source import Scene, Source
+from px4hil.link.dialect import Message, mav
+from px4hil.rig.body import Vector
+from px4hil.rig.geo import HOME, Place
+from px4hil.rig.source import Scene, Source
 
 _RATE_HZ = 10
 _SATELLITES = 14

@@ -3,9 +3,9 @@
 import math
 import struct
 
-from harness.rig.body import GRAVITY_M_S2, Pose, Vector
-from harness.rig.geo import HOME, HOME_FIELD_GAUSS
-from harness.rig.source import Scene
+from px4hil.rig.body import GRAVITY_M_S2, Pose, Vector
+from px4hil.rig.geo import HOME, HOME_FIELD_GAUSS
+from px4hil.rig.source import Scene
 
 STEP_US = 4000
 

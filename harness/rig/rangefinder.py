@@ -2,10 +2,10 @@
 
 import math
 
-from harness.link.commands import enum_name
-from harness.link.dialect import Message, mav
-from harness.rig.body import Pose
-from harness.rig.source import Scene, Source
+from px4hil.link.commands import enum_name
+from px4hil.link.dialect import Message, mav
+from px4hil.rig.body import Pose
+from px4hil.rig.source import Scene, Source
 
 START_HEIGHT_M = 0.3
 """How far above the ground the sensors are when a test begins."""

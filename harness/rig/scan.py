@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from harness.link.commands import enum_name
-from harness.link.dialect import Message, mav
-from harness.rig.source import Scene, Source
+from px4hil.link.commands import enum_name
+from px4hil.link.dialect import Message, mav
+from px4hil.rig.source import Scene, Source
 
 SECTORS = 72
 UNKNOWN_CM = 65535

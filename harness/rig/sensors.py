@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from harness.rig.flow import Flow
-from harness.rig.gnss import Gnss
-from harness.rig.inertial import Inertial
-from harness.rig.rangefinder import Rangefinder
-from harness.rig.scan import Scan
-from harness.rig.source import Scene
-from harness.rig.sticks import Sticks
+from px4hil.rig.flow import Flow
+from px4hil.rig.gnss import Gnss
+from px4hil.rig.inertial import Inertial
+from px4hil.rig.rangefinder import Rangefinder
+from px4hil.rig.scan import Scan
+from px4hil.rig.source import Scene
+from px4hil.rig.sticks import Sticks
 
 
 class Sensors:

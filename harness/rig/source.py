@@ -5,8 +5,8 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from harness.link.dialect import Message
-from harness.rig.body import Body
+from px4hil.link.dialect import Message
+from px4hil.rig.body import Body
 
 # A prime, so that no sensor meets the same stretch of noise in step with another.
 _NOISE_SAMPLES = 20011

@@ -1,7 +1,7 @@
 """A pilot's sticks, fed as MANUAL_CONTROL."""
 
-from harness.link.dialect import mav
-from harness.rig.source import Scene, Source
+from px4hil.link.dialect import mav
+from px4hil.rig.source import Scene, Source
 
 _RATE_HZ = 20
 _ANY_SYSTEM = 0

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import FirmwareError
-from harness.link.logstream import LogStream
-from harness.run.resets import RESETS, Reset, announced
-from harness.run.samples import Sample, first_difference, matching, show, watched
-from harness.run.timeline import Timeline
-from harness.trace.trace import Column, Trace
+from px4hil.errors import FirmwareError
+from px4hil.link.logstream import LogStream
+from px4hil.run.resets import RESETS, Reset, announced
+from px4hil.run.samples import Sample, first_difference, matching, show, watched
+from px4hil.run.timeline import Timeline
+from px4hil.trace.trace import Column, Trace
 
 Condition = Callable[[Trace], Column]
 

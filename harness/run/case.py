@@ -6,21 +6,21 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import BinaryIO
 
-from harness.bench.base import Bench
-from harness.bench.modes import Mode
-from harness.bench.topics import STANDARD_TOPICS
-from harness.contracts.places import shipped_specs
-from harness.contracts.results import Finding
-from harness.errors import BenchError, InputError, UnavailableError
-from harness.gate.record import CaseRecord, Observed
-from harness.link.parameters import Value
-from harness.rig.feed import idle_sensors
-from harness.rig.sensors import Sensors
-from harness.run.capture import Capture
-from harness.run.evidence import Evidence
-from harness.run.measure import Measure
-from harness.run.settings import Settings
-from harness.run.timeline import Timeline
+from px4hil.bench.core.bench import Bench
+from px4hil.bench.core.modes import Mode
+from px4hil.bench.core.topics import STANDARD_TOPICS
+from px4hil.contracts.places import shipped_specs
+from px4hil.contracts.results import Finding
+from px4hil.errors import BenchError, InputError, UnavailableError
+from px4hil.gate.record import CaseRecord, Observed
+from px4hil.link.parameters import Value
+from px4hil.rig.feed import idle_sensors
+from px4hil.rig.sensors import Sensors
+from px4hil.run.capture import Capture
+from px4hil.run.evidence import Evidence
+from px4hil.run.measure import Measure
+from px4hil.run.settings import Settings
+from px4hil.run.timeline import Timeline
 
 # Some four minutes at full rate. Judging and plotting take a whole file, so this bounds a long test's memory.
 MAX_LOG_BYTES = 8 * 2**20
@@ -30,7 +30,7 @@ class Case:
     def __init__(self, bench: Bench, record: CaseRecord, evidence: Evidence, settings: Settings) -> None:
         self.bench, self.record, self.settings = bench, record, settings
         self.timeline = Timeline(bench, record)
-        self.sensors = Sensors(self.timeline.stimulus, f"{settings.seed} {record.test}")
+        self.sensors = Sensors(self.timeline.stimulus, f"{settings.seed} {record.key}")
         self.measure = Measure(record, self._fail_measurement)
         self.evidence = evidence
         self.on_exit: list[Callable[[], None]] = []

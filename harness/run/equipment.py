@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
-from harness.bench.modules import module_status
-from harness.errors import UnavailableError
-from harness.gate.record import Step
-from harness.rig.emulators.base import Emulator
-from harness.rig.instruments.base import Instrument
-from harness.run.case import Case
+from px4hil.bench.core.modules import module_status
+from px4hil.errors import UnavailableError
+from px4hil.gate.record import Step
+from px4hil.rig.emulators.base import Emulator
+from px4hil.rig.instruments.base import Instrument
+from px4hil.run.case import Case
 
 _Part = TypeVar("_Part", bound=Instrument | Emulator)
 

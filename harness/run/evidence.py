@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
-from harness.gate.store import EVIDENCE
+from px4hil.gate.store import EVIDENCE
 
 _MAX_NAME = 100
 

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from enum import Enum
 
-from harness.bench.modes import Mode
-from harness.errors import FirmwareError, UnavailableError
-from harness.link.commands import RefusedError, command_at, enum_name, try_command
-from harness.link.dialect import mav
-from harness.link.missions import MissionItem, upload_mission
-from harness.rig.geo import Place
-from harness.run.case import Case
-from harness.run.samples import Sample
+from px4hil.bench.core.modes import Mode
+from px4hil.errors import FirmwareError, UnavailableError
+from px4hil.link.commands import RefusedError, command_at, enum_name, try_command
+from px4hil.link.dialect import mav
+from px4hil.link.missions import MissionItem, upload_mission
+from px4hil.rig.geo import Place
+from px4hil.run.case import Case
+from px4hil.run.samples import Sample
 
 _ARMED = 2
 _CHANGE_MODE = 1

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from harness.gate.record import YES_OR_NO, CaseRecord, Measurement
+from px4hil.gate.record import YES_OR_NO, CaseRecord, Measurement
 
 
 class Measure:

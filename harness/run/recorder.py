@@ -11,13 +11,13 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from harness import __version__
-from harness.contracts.coverage import field_coverage
-from harness.errors import InputError
-from harness.gate.record import CaseRecord, RunRecord
-from harness.gate.store import EVIDENCE, RECORD, save_run, seal_run
-from harness.run.settings import Settings
-from harness.tomlfile import suggestion
+from px4hil import __version__
+from px4hil.contracts.coverage import field_coverage
+from px4hil.errors import InputError
+from px4hil.gate.record import CaseRecord, RunRecord
+from px4hil.gate.store import EVIDENCE, RECORD, save_run, seal_run
+from px4hil.run.settings import Settings
+from px4hil.tomlfile import suggestion
 
 RECORDER: pytest.StashKey["Recorder"] = pytest.StashKey()
 
@@ -120,7 +120,7 @@ class Recorder:
         self._save(seal_run)
 
     def write_outputs(self, plots: bool) -> None:
-        from harness.report.outputs import write_outputs
+        from px4hil.report.outputs import write_outputs
 
         try:
             write_outputs(self.run_dir, self.record, plots=plots and self.record.state == "complete")

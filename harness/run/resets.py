@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.run.samples import Sample
-from harness.trace.trace import Column, Trace
+from px4hil.run.samples import Sample
+from px4hil.trace.trace import Column, Trace
 
 RESETS = {
     "xy": ("x", "y"),
@@ -30,6 +30,10 @@ class Reset:
     before: Sample
     after: Sample
 
+    def of(self, kind: str) -> "Reset":
+        """What another kind did between the same two samples."""
+        return Reset.between(self.before, self.after, kind)
+
     @classmethod
     def between(cls, before: Sample, after: Sample, kind: str) -> "Reset":
         steps = [after[field] - before[field] for field in RESETS[kind]]
@@ -51,9 +55,3 @@ def announced(trace: Trace, kind: str, larger_than: float) -> Column:
         steps = (steps + math.pi) % math.tau - math.pi
     size = np.fmax(np.linalg.norm(deltas, axis=1), np.linalg.norm(steps, axis=1))
     return np.concatenate([[False], (counter[1:] != counter[:-1]) & (size >= larger_than)])
-
-
-def counts(trace: Trace, since_us: int = 0) -> dict[str, int]:
-    """How many resets of each kind were announced after the first sample that is at least so recent."""
-    recent = trace["timestamp"] >= since_us
-    return {kind: int((np.diff(trace[f"{kind}_reset_counter"][recent].astype(int)) % 256).sum()) for kind in RESETS}

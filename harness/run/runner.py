@@ -5,24 +5,24 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from harness.bench.base import Bench
-from harness.bench.config import load_bench_file
-from harness.bench.labgrid import Say, board_bench
-from harness.bench.modes import Mode
-from harness.bench.pacing import RebootedError
-from harness.bench.process import DiedError
-from harness.bench.sitl import SitlBench
-from harness.bench.virtual import VirtualBench
-from harness.errors import BenchError, FirmwareError, InputError, UnavailableError
-from harness.gate.record import CaseRecord
-from harness.link.firmware_file import read_firmware
-from harness.link.parameters import Value
-from harness.report.text import printable
-from harness.run.case import Case
-from harness.run.evidence import Evidence
-from harness.run.settings import Settings
-from harness.run.verdict import Declared, conclude, explain, judge_evidence
-from harness.spec import load_specs
+from px4hil.bench.config.file import load_bench_file
+from px4hil.bench.core.bench import Bench
+from px4hil.bench.core.modes import Mode
+from px4hil.bench.core.pacing import RebootedError
+from px4hil.bench.core.process import DiedError
+from px4hil.bench.labgrid.lease import Say, board_bench
+from px4hil.bench.sitl.bench import SitlBench
+from px4hil.bench.virtual import VirtualBench
+from px4hil.errors import BenchError, FirmwareError, InputError, UnavailableError
+from px4hil.gate.record import CaseRecord
+from px4hil.link.firmware_file import read_firmware
+from px4hil.link.parameters import Value
+from px4hil.report.text import printable
+from px4hil.run.case import Case
+from px4hil.run.evidence import Evidence
+from px4hil.run.settings import Settings
+from px4hil.run.verdict import Declared, conclude, explain, judge_evidence
+from px4hil.spec import load_specs
 
 
 class Runner:

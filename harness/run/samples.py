@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from harness.errors import UnavailableError
-from harness.tomlfile import suggestion
-from harness.trace.trace import Column, Trace
+from px4hil.errors import UnavailableError
+from px4hil.tomlfile import suggestion
+from px4hil.trace.trace import Column, Trace
 
 
 class _Watched(Mapping[str, Column]):

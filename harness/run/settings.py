@@ -4,14 +4,13 @@ import shlex
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
-from harness.bench.config import load_bench_file
-from harness.bench.sitl_folder import check_build
-from harness.errors import InputError
-from harness.gate.plan import Plan, counts_of, load_plan
-from harness.gate.store import load_run
-from harness.link.firmware_file import read_firmware
-from harness.spec import load_specs
-from harness.virtual.faults import find_faults
+from px4hil.bench.config.file import load_bench_file
+from px4hil.bench.sitl.folder import check_build
+from px4hil.errors import InputError
+from px4hil.gate.plan import Plan, counts_of, load_plan
+from px4hil.gate.store import load_run
+from px4hil.link.firmware_file import read_firmware
+from px4hil.spec import load_specs
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,8 @@ class Settings:
         if self.count:
             counts_of(plan, self.count)
         if self.fault:
+            from px4hil.virtual.catalog import find_faults  # It loads the whole virtual controller.
+
             find_faults(self.fault)
         for path in self.bench:
             load_bench_file(path)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Literal, TypeVar
 
-from harness.bench.base import Bench
-from harness.contracts.results import Finding
-from harness.errors import BenchError
-from harness.gate.record import CaseRecord, Observed, Step
+from px4hil.bench.core.bench import Bench
+from px4hil.contracts.results import Finding
+from px4hil.errors import BenchError
+from px4hil.gate.record import CaseRecord, Observed, Step
 
 T = TypeVar("T")
 

@@ -2,8 +2,8 @@
 
 from contextlib import AbstractContextManager
 
-from harness.link.parameters import Value
-from harness.run.case import Case
+from px4hil.link.parameters import Value
+from px4hil.run.case import Case
 
 
 class Vehicle:

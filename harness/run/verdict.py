@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.bench.modes import Mode
-from harness.contracts.describe import describe
-from harness.contracts.judge import judge
-from harness.contracts.results import Finding
-from harness.errors import BenchError, InputError, UnavailableError
-from harness.gate.record import CaseRecord, Outcome
-from harness.run.case import Case
-from harness.spec import Specs
-from harness.trace.reader import read_log
-from harness.trace.trace import Log
+from px4hil.bench.core.modes import Mode
+from px4hil.contracts.describe import describe
+from px4hil.contracts.judge import judge
+from px4hil.contracts.results import Finding
+from px4hil.errors import BenchError, InputError, UnavailableError
+from px4hil.gate.record import CaseRecord, Outcome
+from px4hil.run.case import Case
+from px4hil.spec import Specs
+from px4hil.trace.reader import read_log
+from px4hil.trace.trace import Log
 
 # Half of the time after which PX4 takes an obstacle sensor for lost. A test that fails after more may blame us.
 _MAX_PAUSE_S = 0.25

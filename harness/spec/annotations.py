@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import reduce
 from operator import or_
 
-from harness.spec.model import FieldSpec
+from px4hil.spec.model import FieldSpec
 
 _TAG = re.compile(r"\[\s*@(range|enum|invalid|frame)\b([^\[\]]*)\]", re.IGNORECASE)
 _LEADING_UNIT = re.compile(r"(?:\s*\[@[^\]]*\])*+\s*\[([^\[\]@,\s]+)\]")

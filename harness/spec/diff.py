@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from harness.spec.model import FieldSpec, MessageSpec, name_key
-from harness.spec.specs import Specs
+from px4hil.spec.model import FieldSpec, MessageSpec, name_key
+from px4hil.spec.specs import Specs
 
 # Spellings that PX4 uses for one and the same unit or frame.
 _SYNONYMS = {

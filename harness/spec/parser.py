@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from harness.errors import InputError
-from harness.spec.annotations import annotate
-from harness.spec.model import PRIMITIVE_TYPES, FieldSpec, MessageSpec
+from px4hil.errors import InputError
+from px4hil.spec.annotations import annotate
+from px4hil.spec.model import PRIMITIVE_TYPES, FieldSpec, MessageSpec
 
 # PX4's largest file has some 28 kB, and its longest line 800 characters. No ULog record holds a longer array.
 MAX_FILE_BYTES = 2**20

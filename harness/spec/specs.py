@@ -7,10 +7,10 @@ from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.errors import InputError
-from harness.files import read_text
-from harness.spec.model import PRIMITIVE_TYPES, FieldSpec, MessageSpec, name_key
-from harness.spec.parser import MAX_FILE_BYTES, parse_msg
+from px4hil.errors import InputError
+from px4hil.files import read_text
+from px4hil.spec.model import PRIMITIVE_TYPES, FieldSpec, MessageSpec, name_key
+from px4hil.spec.parser import MAX_FILE_BYTES, parse_msg
 
 # PX4 nests one type deep, its widest message has some 200 columns, and it has some 280 files.
 MAX_NESTING = 8
@@ -114,7 +114,7 @@ def _with_nested_types(messages: list[MessageSpec], folder: Path) -> list[Messag
 
 
 def _shipped() -> list[MessageSpec]:
-    files = sorted(resources.files("harness.msg").iterdir(), key=lambda file: file.name)
+    files = sorted(resources.files("px4hil.msg").iterdir(), key=lambda file: file.name)
     return [
         parse_msg(file.read_text("utf-8"), file.name.removesuffix(".msg"), f"msg/{file.name}")
         for file in files

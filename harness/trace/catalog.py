@@ -4,10 +4,10 @@ import struct
 from dataclasses import dataclass, replace
 from typing import Any
 
-from harness.trace import records
-from harness.trace.formats import TYPE_BYTES, TYPE_CODES, FormatError, Formats, Layout, LimitError
-from harness.trace.records import UINT16, UINT64, Bytes
-from harness.trace.trace import Gap, LogText
+from px4hil.trace import records
+from px4hil.trace.formats import TYPE_BYTES, TYPE_CODES, FormatError, Formats, Layout, LimitError
+from px4hil.trace.records import UINT16, UINT64, Bytes
+from px4hil.trace.trace import Gap, LogText
 
 # PX4's logger takes at most 255 subscriptions.
 MAX_SUBSCRIPTIONS = 4096

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.trace import records
-from harness.trace.catalog import Catalog, Gaps, Subscription, dropout_us, named_value, subscription_id
-from harness.trace.formats import FormatError, LimitError
-from harness.trace.records import (
+from px4hil.trace import records
+from px4hil.trace.catalog import Catalog, Gaps, Subscription, dropout_us, named_value, subscription_id
+from px4hil.trace.formats import FormatError, LimitError
+from px4hil.trace.records import (
     DATA,
     FILE_HEADER_BYTES,
     HEADER,
@@ -19,8 +19,8 @@ from harness.trace.records import (
     UINT64,
     StreamError,
 )
-from harness.trace.store import Store
-from harness.trace.trace import Gap, LogText, Trace
+from px4hil.trace.store import Store
+from px4hil.trace.trace import Gap, LogText, Trace
 
 SPILL_BYTES = 4 * 2**20
 # PX4's definitions come to some 60 kB; a stream that never gets past them must not fill the memory.

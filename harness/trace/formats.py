@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.trace.trace import Column
+from px4hil.trace.trace import Column
 
 # PX4 nests one type deep and its widest message has some 200 columns. A record's 16-bit length sets the size limit.
 MAX_NESTING = 8

@@ -6,14 +6,14 @@ from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
-from harness.errors import InputError
-from harness.trace import records
-from harness.trace.catalog import Catalog, dropout_us, subscription_id
-from harness.trace.formats import LimitError
-from harness.trace.records import DATA, FILE_HEADER_BYTES, HEADER, HEADER_BYTES, SAMPLE_OFFSET, UINT16, StreamError
-from harness.trace.samples import Samples
-from harness.trace.trace import Log
-from harness.trace.window import LOOKAHEAD_BYTES, Window
+from px4hil.errors import InputError
+from px4hil.trace import records
+from px4hil.trace.catalog import Catalog, dropout_us, subscription_id
+from px4hil.trace.formats import LimitError
+from px4hil.trace.records import DATA, FILE_HEADER_BYTES, HEADER, HEADER_BYTES, SAMPLE_OFFSET, UINT16, StreamError
+from px4hil.trace.samples import Samples
+from px4hil.trace.trace import Log
+from px4hil.trace.window import LOOKAHEAD_BYTES, Window
 
 # A window is scanned only for the subscriptions known at its start, so the first ones, where they arrive, are short.
 FIRST_WINDOW_BYTES = 2**16

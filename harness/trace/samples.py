@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.trace.catalog import Gaps, Subscription
-from harness.trace.formats import Columns
-from harness.trace.records import HEADER_BYTES, SAMPLE_OFFSET, UINT16
-from harness.trace.trace import Trace
-from harness.trace.window import Offsets, Window
+from px4hil.trace.catalog import Gaps, Subscription
+from px4hil.trace.formats import Columns
+from px4hil.trace.records import HEADER_BYTES, SAMPLE_OFFSET, UINT16
+from px4hil.trace.trace import Trace
+from px4hil.trace.window import Offsets, Window
 
 _IDS = 2**16
 # Some topics are logged long after their timestamp, so the time at a gap is read from this many samples beside it.

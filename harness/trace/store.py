@@ -8,9 +8,9 @@ from typing import IO
 
 import numpy as np
 
-from harness.trace.catalog import Subscription
-from harness.trace.formats import Columns
-from harness.trace.trace import Trace
+from px4hil.trace.catalog import Subscription
+from px4hil.trace.formats import Columns
+from px4hil.trace.trace import Trace
 
 
 class Store:

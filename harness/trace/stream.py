@@ -1,7 +1,7 @@
 """Putting the payloads of MAVLink's LOGGING_DATA and LOGGING_DATA_ACKED back together into a ULog."""
 
-from harness.trace import records
-from harness.trace.records import (
+from px4hil.trace import records
+from px4hil.trace.records import (
     DATA,
     FILE_HEADER_BYTES,
     HEADER,

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.trace import records
-from harness.trace.catalog import Subscription
-from harness.trace.records import DATA, HEADER, HEADER_BYTES, KINDS, MAX_RECORD_BYTES, SAMPLE_OFFSET, UINT16
+from px4hil.trace import records
+from px4hil.trace.catalog import Subscription
+from px4hil.trace.records import DATA, HEADER, HEADER_BYTES, KINDS, MAX_RECORD_BYTES, SAMPLE_OFFSET, UINT16
 
 Offsets = NDArray[np.intp]
 

@@ -12,16 +12,16 @@ from collections import deque
 from contextlib import closing, suppress
 from pathlib import Path
 
-from harness.errors import Exit, InputError
-from harness.virtual import mishaps
-from harness.virtual.cables import Cables
-from harness.virtual.faults import find_faults
-from harness.virtual.hardware import Hardware
-from harness.virtual.host import Host
+from px4hil.errors import Exit, InputError
+from px4hil.virtual.board.hardware import Hardware
+from px4hil.virtual.catalog import find_faults
+from px4hil.virtual.host import mishaps
+from px4hil.virtual.host.cables import Cables
+from px4hil.virtual.host.loop import Host
 
 
 def _arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m harness.virtual", description=__doc__, epilog=mishaps.USAGE)
+    parser = argparse.ArgumentParser(prog="python -m px4hil.virtual", description=__doc__, epilog=mishaps.USAGE)
     parser.add_argument("--dir", type=Path, required=True, help="where parameters, the mission and the card are kept")
     parser.add_argument("--layout", choices=("v0", "v1"), default="v1", help="the layout of the local position")
     parser.add_argument("--fault", action="append", default=[], metavar="NAME", help="a firmware bug to inject")

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from harness.bench.cable import LocalCable
-from harness.bench.config import BoardSettings
-from harness.errors import BenchError
+from px4hil.bench.board.cable import LocalCable
+from px4hil.bench.config.file import BoardSettings
+from px4hil.errors import BenchError
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from harness.bench.config import load_bench_file
-from harness.errors import InputError
+from px4hil.bench.config.file import load_bench_file
+from px4hil.errors import InputError
 from support import ROOT
 
 BOARD = '[board]\nport = "/dev/ttyACM0"\n'

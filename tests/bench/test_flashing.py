@@ -16,8 +16,8 @@ def test_power_lost_while_flashing_is_named_and_flashing_again_mends_it(desk, mo
     assert cut.outcome == "bench error"
     assert "flash again" in cut.detail
     with monkeypatch.context() as patch, desk.run() as test:
-        patch.setattr("harness.bench.board.BOOT_S", 0)
-        patch.setattr("harness.bench.controller._HEARTBEAT_S", 1)
+        patch.setattr("px4hil.bench.board.bench.BOOT_S", 0)
+        patch.setattr("px4hil.bench.board.controller._HEARTBEAT_S", 1)
         assert "stays in its bootloader" in test(gets_a_height).detail
 
     with desk.run(firmware=firmware) as test:

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from harness.bench.config import load_bench_file
-from harness.errors import InputError
-from harness.gate.store import load_run
-from harness.run.settings import Settings
+from px4hil.bench.config.file import load_bench_file
+from px4hil.errors import InputError
+from px4hil.gate.store import load_run
+from px4hil.run.settings import Settings
 from support import px4hil
 from support.labgrid_farm import HAS_SER2NET, Outlet, farm, needs_labgrid, needs_ser2net, raw_port
 from support.plans import run_plan, start_run, wait_until, write_plan

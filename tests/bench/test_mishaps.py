@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from harness.bench.crashes import fault_on_console
-from harness.bench.modes import Mode
+from px4hil.bench.board.crashes import fault_on_console
+from px4hil.bench.core.modes import Mode
 from support.desk import gets_a_height
 
 
@@ -34,8 +34,8 @@ def test_a_pulled_cable_is_a_bench_error_and_the_next_test_finds_the_board(desk)
 
 
 def test_a_cable_that_stays_out_ends_the_run_and_keeps_the_journal(desk, monkeypatch):
-    for name in ("board.BOOT_S", "board.LOOK_S", "crashes.LOOK_S"):
-        monkeypatch.setattr(f"harness.bench.{name}", 0.3)
+    for name in ("bench.BOOT_S", "bench.LOOK_S", "crashes.LOOK_S"):
+        monkeypatch.setattr(f"px4hil.bench.board.{name}", 0.3)
     with desk.run() as test:
         outcomes = [test(causing(desk, "unplug")).outcome, test(gets_a_height).outcome]
     assert outcomes == ["bench error", "bench error"]
@@ -174,7 +174,7 @@ def test_power_cycle_and_outage_begin_new_logs_and_keep_parameters(desk):
 
 
 def test_a_power_cycle_that_the_board_does_not_feel_is_a_bench_error(desk, monkeypatch):
-    monkeypatch.setattr("harness.bench.equipment.Equipment.power_off", lambda _: None)
+    monkeypatch.setattr("px4hil.bench.board.equipment.Equipment.power_off", lambda _: None)
     with desk.run() as test:
         record = test(lambda case: (case.timeline.wait(5), case.power_cycle()))
     assert record.outcome == "bench error"

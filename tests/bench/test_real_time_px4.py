@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from harness.bench.process import Process
-from harness.bench.sitl_folder import Instance, lay_out
-from harness.gate.store import load_run
-from harness.link.ports import PseudoTerminal
+from px4hil.bench.core.process import Process
+from px4hil.bench.sitl.folder import Instance, lay_out
+from px4hil.gate.store import load_run
+from px4hil.link.ports import PseudoTerminal
 from support import px4hil
 
 BUILD = os.environ.get("PX4HIL_SITL_REAL_TIME")

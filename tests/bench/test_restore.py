@@ -10,12 +10,12 @@ import time
 
 import pytest
 
-from harness.bench.journal import Journal
-from harness.bench.modes import Mode
-from harness.errors import InputError
-from harness.link.dialect import mav
-from harness.link.missions import MissionItem, put_mission_back, upload_mission
-from harness.link.parameters import Parameters
+from px4hil.bench.core.modes import Mode
+from px4hil.bench.state.journal import Journal
+from px4hil.errors import InputError
+from px4hil.link.dialect import mav
+from px4hil.link.missions import MissionItem, put_mission_back, upload_mission
+from px4hil.link.parameters import Parameters
 from support import ROOT, px4hil
 from support.desk import connected, gets_a_height
 from support.virtual_process import VirtualProcess
@@ -28,10 +28,10 @@ OWN_MISSION = [
 BUSY_RUN = """
 import sys
 from pathlib import Path
-from harness.bench.board import BoardBench
-from harness.bench.config import load_bench_file
-from harness.bench.modes import Mode
-from harness.link.missions import MissionItem, upload_mission
+from px4hil.bench.board.bench import BoardBench
+from px4hil.bench.config.file import load_bench_file
+from px4hil.bench.core.modes import Mode
+from px4hil.link.missions import MissionItem, upload_mission
 
 path = Path(sys.argv[1])
 print(flush=True)

@@ -4,15 +4,15 @@ import math
 
 import pytest
 
-from harness.bench.config import load_bench_file
-from harness.bench.interlock import FORCE, Interlock, InterlockError, reports
-from harness.bench.modes import Mode
-from harness.link.commands import command
-from harness.link.dialect import mav
-from harness.link.frames import Packer
-from harness.link.link import Link, NoAnswerError
-from harness.link.shell import Shell
-from harness.rig.instruments.rack import Rack
+from px4hil.bench.board.interlock import FORCE, Interlock, InterlockError, reports
+from px4hil.bench.config.file import load_bench_file
+from px4hil.bench.core.modes import Mode
+from px4hil.link.commands import command
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Packer
+from px4hil.link.link import Link, NoAnswerError
+from px4hil.link.shell import Shell
+from px4hil.rig.instruments.rack import Rack
 from support.desk import connected, gets_a_height
 
 HIL, ARMED = mav.MAV_MODE_FLAG_HIL_ENABLED, mav.MAV_MODE_FLAG_SAFETY_ARMED

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from harness.bench.sitl_folder import Instance, lay_out
-from harness.gate.store import load_run
+from px4hil.bench.sitl.folder import Instance, lay_out
+from px4hil.gate.store import load_run
 from support import needs_sitl, px4hil
 from support.plans import ENDLESS, children, is_alive, run_plan, start_run, wait_until, write_plan
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from harness.bench.snapshot import Snapshots
-from harness.errors import BenchError, UnavailableError
+from px4hil.bench.board.snapshot import Snapshots
+from px4hil.errors import BenchError, UnavailableError
 
 DEFAULTS = {"USED": 1, "UNUSED_TUNED": 2.0, "UNUSED_PLAIN": 3.0}
 

@@ -5,13 +5,13 @@ from math import nan
 
 import pytest
 
-from harness.cli import main
+from px4hil.cli import main
 from support import px4hil
 from support.clean_logs import AT_US, TRIPLET, changed, clean, write_log
 from support.ulog import ULogBuilder
 
 PLUGIN = """
-from harness.contracts import rule
+from px4hil.contracts import rule
 
 @rule("ACME-LOW", "The vehicle stays low", on="VehicleLocalPosition")
 def low(trace):
@@ -133,6 +133,6 @@ def test_a_plugins_rules_are_loaded(tmp_path, body, status, text):
 
 
 def test_judging_imports_nothing_heavy():
-    code = "import sys, harness.cli.check_output as o; o.all_rules(); print(*sys.modules)"
+    code = "import sys, px4hil.cli.check_output as o; o.all_rules(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pydantic", "pytest", "matplotlib", "rich", "pymavlink"} & set(modules)

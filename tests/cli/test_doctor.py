@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from harness.bench import doctor_board, doctor_ports
-from harness.bench.doctor_board import link_speed
-from harness.bench.lock import Locks
-from harness.cli import main
+from px4hil.bench.doctor import controller as doctor_board
+from px4hil.bench.doctor import ports as doctor_ports
+from px4hil.bench.doctor.controller import link_speed
+from px4hil.bench.state.lock import Locks
+from px4hil.cli import main
 from support import needs_sitl
 from support.virtual_process import VirtualProcess
 

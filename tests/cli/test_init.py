@@ -3,10 +3,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from harness.bench import discovery
-from harness.bench.config import load_bench_file
-from harness.cli import main
-from harness.gate.policy import load_policy
+from px4hil.bench.board import discovery
+from px4hil.bench.config.file import load_bench_file
+from px4hil.cli import main
+from px4hil.gate.policy import load_policy
 from support import px4hil
 
 

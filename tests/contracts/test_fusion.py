@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from harness.contracts.judge import judge
-from harness.trace.trace import Gap, Trace
+from px4hil.contracts.judge import judge
+from px4hil.trace.trace import Gap, Trace
 from support.clean_logs import AT, FUSED, SCAN, START_US, UNKNOWN, changed, clean, log_of, result_of, taken
 
 STEP_US = 100_000

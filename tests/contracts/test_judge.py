@@ -8,15 +8,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.contracts import registry, rule
-from harness.contracts.annotated import ANNOTATION_RULES
-from harness.contracts.coverage import field_coverage
-from harness.contracts.describe import describe
-from harness.contracts.judge import RuleError, judge, judged_topics
-from harness.contracts.translate import to_v0, to_v1
-from harness.errors import InputError
-from harness.spec import load_specs
-from harness.trace.trace import Trace
+from px4hil.contracts import registry, rule
+from px4hil.contracts.annotated import ANNOTATION_RULES
+from px4hil.contracts.coverage import field_coverage
+from px4hil.contracts.describe import describe
+from px4hil.contracts.judge import RuleError, judge, judged_topics
+from px4hil.contracts.translate import to_v0, to_v1
+from px4hil.errors import InputError
+from px4hil.spec import load_specs
+from px4hil.trace.trace import Trace
 from support import ROOT
 from support.clean_logs import FLOW, FUSED, POSITION, SCAN, TRIPLET, broken, changed, clean, log_of, result_of
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.contracts.judge import judge, judged_topics
-from harness.contracts.resets import ESTIMATES
-from harness.trace.reader import read_log
+from px4hil.contracts.judge import judge, judged_topics
+from px4hil.contracts.resets import ESTIMATES
+from px4hil.trace.reader import read_log
 from support import SHARED, needs_shared
 from support.clean_logs import FUSED, POSITION, broken, changed, log_of, taken
 

@@ -4,8 +4,8 @@ import lzma
 
 import pytest
 
-from harness.contracts.judge import judge
-from harness.trace.reader import read_log
+from px4hil.contracts.judge import judge
+from px4hil.trace.reader import read_log
 from support import ROOT
 
 RECORDINGS = ROOT / "tests/recordings"

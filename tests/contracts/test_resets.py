@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.contracts import jobs
-from harness.contracts.errata import Erratum
-from harness.contracts.judge import judge
+from px4hil.contracts import jobs
+from px4hil.contracts.errata import Erratum
+from px4hil.contracts.judge import judge
 from support.clean_logs import AT, AT_US, ONWARDS, ROWS, broken, changed, clean, log_of, result_of, taken
 
 COUNTERS = [f"{stem}_reset_counter" for stem in ("xy", "z", "vxy", "vz", "heading", "dist_bottom")]

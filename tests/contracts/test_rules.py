@@ -5,9 +5,9 @@ from math import inf, nan, pi
 import numpy as np
 import pytest
 
-from harness.contracts.judge import judge
-from harness.contracts.manual import rules_page
-from harness.contracts.registry import all_rules
+from px4hil.contracts.judge import judge
+from px4hil.contracts.manual import rules_page
+from px4hil.contracts.registry import all_rules
 from support import ROOT
 from support.clean_logs import (
     AT,
@@ -170,4 +170,4 @@ def test_every_rule_has_a_case():
 
 def test_the_rules_page_is_current():
     page = (ROOT / "docs/rules.md").read_text("utf-8")
-    assert page == rules_page(), "run: python -m harness.contracts.manual > docs/rules.md"
+    assert page == rules_page(), "run: python -m px4hil.contracts.manual > docs/rules.md"

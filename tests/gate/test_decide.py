@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.contracts.results import RuleResult
-from harness.errors import Exit
-from harness.gate.decide import decide
-from harness.gate.plan import Plan
-from harness.gate.policy import Policy
-from harness.gate.record import Measurement
-from harness.gate.store import Run
+from px4hil.contracts.results import RuleResult
+from px4hil.errors import Exit
+from px4hil.gate.decide import decide
+from px4hil.gate.plan import Plan
+from px4hil.gate.policy import Policy
+from px4hil.gate.record import Measurement
+from px4hil.gate.store import Run
 from support.records import HASH, OTHER_HASH, case, identity, observed, record, whole_plan
 
 TODAY = date(2026, 7, 1)

@@ -1,9 +1,9 @@
 """The example policy names only what exists."""
 
-from harness.contracts.registry import all_rules
-from harness.gate.plan import load_plan
-from harness.gate.policy import Policy
-from harness.tomlfile import load_toml
+from px4hil.contracts.registry import all_rules
+from px4hil.gate.plan import load_plan
+from px4hil.gate.policy import Policy
+from px4hil.tomlfile import load_toml
 from support import ROOT
 
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from harness.gate.record import Measurement
-from harness.gate.store import load_run, open_run, save_run, seal_run
+from px4hil.gate.record import Measurement
+from px4hil.gate.store import load_run, open_run, save_run, seal_run
 from support import px4hil
 from support.records import (
     HASH,

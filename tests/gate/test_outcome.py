@@ -1,6 +1,6 @@
 import pytest
 
-from harness.gate.outcome import run_status
+from px4hil.gate.outcome import run_status
 from support.records import case, record, whole_plan
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from harness.errors import InputError
-from harness.gate.plan import counts_of, load_plan, shipped_plans_folder
+from px4hil.errors import InputError
+from px4hil.gate.plan import counts_of, load_plan, shipped_plans_folder
 
 OWN = 'tests = ["test_own.py"]\nrequirements = ["OWN-A"]\n'
 
@@ -24,7 +24,7 @@ def test_a_plan_has_what_it_includes_and_its_own(load, tmp_path):
     assert plan.name == "ours"
     assert plan.requirements == [*smoke.requirements, *health.requirements, "OWN-A"]
     assert plan.rules[-1] == "R"
-    assert plan.test_paths[0] == (shipped_plans_folder() / "test_smoke.py").resolve()
+    assert plan.test_paths[0] == (shipped_plans_folder() / "smoke/test_smoke.py").resolve()
     assert plan.test_paths[-1] == tmp_path / "test_own.py"
     assert plan.counts == health.counts | {"reboots": 20, "hovers": 2}
 

@@ -2,8 +2,8 @@ import codecs
 
 import pytest
 
-from harness.errors import InputError
-from harness.gate.policy import Policy, load_policy
+from px4hil.errors import InputError
+from px4hil.gate.policy import Policy, load_policy
 from support.records import PLAN
 
 WAIVER = (

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness.run import health_printouts as printouts
+from px4hil.health import printouts
 
 TASK = "%4d %-24s %8d %6.3f %5u/%5u %3u (%3u)  %-5s %2d\n"
 TOP = (

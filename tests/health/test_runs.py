@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from harness.bench.config import load_bench_file
-from harness.errors import InputError
-from harness.run.settings import Settings
+from px4hil.bench.config.file import load_bench_file
+from px4hil.errors import InputError
+from px4hil.run.settings import Settings
 from support.plans import run_plan
 
 BOOT = ["HEALTH-CPU", "HEALTH-MEMORY", "HEALTH-STACKS", "HEALTH-RATES", "HEALTH-CONSOLE"]
@@ -48,7 +48,7 @@ def test_a_baseline_shows_what_the_absolute_limits_miss(tmp_path):
 
 def test_a_team_plan_adds_to_a_shipped_one_and_sets_its_counts(tmp_path):
     (tmp_path / "test_ours.py").write_text(
-        "from harness.fixtures import needs, requirement\n"
+        "from px4hil import needs, requirement\n"
         "@requirement('OUR-HOVERS', 'Ours')\n@needs('physical')\n"
         "def test_ours(counts):\n    assert (counts('hovers'), counts('reboots')) == (5, 3)\n"
     )

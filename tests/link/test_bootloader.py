@@ -5,10 +5,10 @@ import zlib
 
 import pytest
 
-from harness.errors import BenchError, InputError
-from harness.link.bootloader import Bootloader, Deadlines
-from harness.link.firmware_file import read_firmware
-from harness.virtual.bootloader import VirtualBootloader, has_firmware
+from px4hil.errors import BenchError, InputError
+from px4hil.link.bootloader import Bootloader, Deadlines
+from px4hil.link.firmware_file import read_firmware
+from px4hil.virtual.board.bootloader import VirtualBootloader, has_firmware
 
 IMAGE = random.Random(1).randbytes(1001)
 OLD = b"old firmware"

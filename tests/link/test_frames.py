@@ -5,8 +5,8 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.link.dialect import mav
-from harness.link.frames import Framer, Packer, decode
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Framer, Packer, decode
 
 MESSAGES = [
     mav.MAVLink_heartbeat_message(2, 12, 0, 0, 0, 3),

@@ -6,11 +6,11 @@ from contextlib import closing
 
 import pytest
 
-from harness.errors import BenchError, InputError
-from harness.link.dialect import mav
-from harness.link.frames import Packer
-from harness.link.link import Link, LostError, NoAnswerError
-from harness.link.ports import open_port
+from px4hil.errors import BenchError, InputError
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Packer
+from px4hil.link.link import Link, LostError, NoAnswerError
+from px4hil.link.ports import open_port
 
 
 def heartbeat(packer, autopilot=mav.MAV_AUTOPILOT_PX4):
@@ -103,7 +103,7 @@ def test_a_time_out_names_what_was_awaited_and_what_came(terminal, sent, came):
 
 def test_silence_ends_a_long_wait(terminal, monkeypatch):
     link, other_end = terminal
-    monkeypatch.setattr("harness.link.link.SILENCE_S", 0.1)
+    monkeypatch.setattr("px4hil.link.link.SILENCE_S", 0.1)
     other_end.write(heartbeat(Packer(1, 1)))
     with pytest.raises(BenchError, match="fell silent while we waited for Godot"):
         link.wait(lambda: None, "Godot", 600)

@@ -5,15 +5,15 @@ import random
 
 import pytest
 
-from harness.errors import InputError, UnavailableError
-from harness.link.commands import RefusedError, command
-from harness.link.dialect import mav
-from harness.link.ftp import Ftp, FtpError
-from harness.link.logstream import LogStream
-from harness.link.missions import MissionItem, read_mission, upload_mission
-from harness.link.parameters import Parameters
-from harness.link.shell import Shell
-from harness.virtual.param_defaults import DEFAULTS
+from px4hil.errors import InputError, UnavailableError
+from px4hil.link.commands import RefusedError, command
+from px4hil.link.dialect import mav
+from px4hil.link.ftp import Ftp, FtpError
+from px4hil.link.logstream import LogStream
+from px4hil.link.missions import MissionItem, read_mission, upload_mission
+from px4hil.link.parameters import Parameters
+from px4hil.link.shell import Shell
+from px4hil.virtual.firmware.platform.param_defaults import DEFAULTS
 from support.desk import connected
 from support.virtual_process import VirtualProcess
 
@@ -59,7 +59,7 @@ def test_what_a_parameter_cannot_hold_is_bad_input(link, name, value):
 
 
 def test_a_missing_parameter_is_not_a_dead_link(link, monkeypatch):
-    monkeypatch.setattr("harness.link.parameters._TIMEOUT_S", 0.1)
+    monkeypatch.setattr("px4hil.link.parameters._TIMEOUT_S", 0.1)
     with pytest.raises(UnavailableError, match="no parameter NO_SUCH"):
         Parameters(link).get("NO_SUCH")
 

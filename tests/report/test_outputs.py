@@ -9,15 +9,15 @@ import pytest
 from markdown_it import MarkdownIt
 from pyulog import ULog
 
-from harness.contracts.judge import judge
-from harness.contracts.results import FieldCoverage
-from harness.errors import InputError
-from harness.gate.policy import Waiver
-from harness.gate.record import FirmwareTime, Measurement, Step
-from harness.report import allure_results
-from harness.report.logs import write_log_results
-from harness.report.outputs import write_outputs
-from harness.trace.reader import read_log
+from px4hil.contracts.judge import judge
+from px4hil.contracts.results import FieldCoverage
+from px4hil.errors import InputError
+from px4hil.gate.policy import Waiver
+from px4hil.gate.record import FirmwareTime, Measurement, Step
+from px4hil.report import allure_results
+from px4hil.report.logs import write_log_results
+from px4hil.report.outputs import write_outputs
+from px4hil.trace.reader import read_log
 from support.records import (
     HASH,
     PLAN,

@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 
-from harness.errors import UnavailableError
-from harness.gate.record import Step
-from harness.report.allure_tool import find_allure
+from px4hil.errors import UnavailableError
+from px4hil.gate.record import Step
+from px4hil.report.allure_tool import find_allure
 from support.records import case, command, identity, judged_case, observed, record, run_folder, triplet_log
 
 HOSTILE = '<script>top.fooled = 1</script><img src="http://127.0.0.1:9/x" onerror="top.fooled = 1">'

@@ -5,15 +5,15 @@ import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from harness.gate.record import Step
-from harness.report import plots
-from harness.report.plots.flow import flow_against_gyro
-from harness.report.plots.scene import Scene, as_png, draw_line
-from harness.report.plots.sectors import sectors
-from harness.report.plots.setpoints import top_view
-from harness.report.plots.signals import signals
-from harness.trace.reader import read_log
-from harness.trace.trace import Log, Trace
+from px4hil.gate.record import Step
+from px4hil.report import plots
+from px4hil.report.plots.flow import flow_against_gyro
+from px4hil.report.plots.scene import Scene, as_png, draw_line
+from px4hil.report.plots.sectors import sectors
+from px4hil.report.plots.setpoints import top_view
+from px4hil.report.plots.signals import signals
+from px4hil.trace.reader import read_log
+from px4hil.trace.trace import Log, Trace
 from support.records import case, judged_case, observed, triplet_log
 
 POSITION = "vehicle_local_position"

@@ -8,12 +8,12 @@ from contextlib import closing
 import pytest
 import pyubx2
 
-from harness.errors import BenchError, UnavailableError
-from harness.rig.emulators.opening import open_emulator
-from harness.rig.emulators.settings import EmulatorSettings
-from harness.rig.emulators.sf45 import Sf45
-from harness.rig.emulators.tfmini import Tfmini
-from harness.rig.emulators.ublox import Ublox
+from px4hil.errors import BenchError, UnavailableError
+from px4hil.rig.emulators.opening import open_emulator
+from px4hil.rig.emulators.settings import EmulatorSettings
+from px4hil.rig.emulators.sf45 import Sf45
+from px4hil.rig.emulators.tfmini import Tfmini
+from px4hil.rig.emulators.ublox import Ublox
 
 
 class Cable:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pytest
 
-from harness.bench.sitl_emulators import PtyPort
-from harness.bench.sitl_folder import Instance
-from harness.rig.emulators.sf45 import Sf45
-from harness.rig.emulators.tfmini import Tfmini
-from harness.rig.emulators.ublox import Ublox
+from px4hil.bench.sitl.emulators import PtyPort
+from px4hil.bench.sitl.folder import Instance
+from px4hil.rig.emulators.sf45 import Sf45
+from px4hil.rig.emulators.tfmini import Tfmini
+from px4hil.rig.emulators.ublox import Ublox
 from support import needs_sitl
 
 pytestmark = needs_sitl

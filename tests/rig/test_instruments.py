@@ -6,11 +6,11 @@ import threading
 
 import pytest
 
-from harness.errors import BenchError
-from harness.rig.instruments.rack import Rack
-from harness.rig.instruments.settings import InstrumentsSettings, Limits
-from harness.virtual.instruments.server import VirtualInstruments
-from harness.virtual.instruments.state import RigState
+from px4hil.errors import BenchError
+from px4hil.rig.instruments.rack import Rack
+from px4hil.rig.instruments.settings import InstrumentsSettings, Limits
+from px4hil.virtual.world.instruments.server import VirtualInstruments
+from px4hil.virtual.world.instruments.state import RigState
 
 LIMITS = {
     **{"max_voltage_v": 5.5, "nominal_voltage_v": 5, "max_current_a": 1.5, "max_rate_deg_s": 90},

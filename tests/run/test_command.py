@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from harness.gate.store import load_run
+from px4hil.gate.store import load_run
 from support import px4hil
 from support.plans import ENDLESS, children, is_alive, run_plan, start_run, wait_until, write_plan
 
@@ -84,7 +84,7 @@ def test_a_stopped_run_is_readable_not_proven_and_leaves_no_process(tmp_path, nu
 def test_a_controller_that_dies_is_a_bench_error(tmp_path):
     with start_run(tmp_path, write_plan(tmp_path, ENDLESS)) as run:
         wait_until((tmp_path / "started").exists, "the endless test")
-        (controller,) = (pid for pid, command in children(run.pid).items() if "harness.virtual" in command)
+        (controller,) = (pid for pid, command in children(run.pid).items() if "px4hil.virtual" in command)
         os.kill(controller, signal.SIGKILL)
         output = run.communicate(timeout=20)[0]
     assert run.returncode == 3
@@ -96,7 +96,7 @@ def test_a_controller_that_dies_is_a_bench_error(tmp_path):
 def test_a_disk_that_fills_up_leaves_a_run_that_is_not_proven(tmp_path):
     # A limit on file size fails writes as a full disk does, and needs no privileges.
     plan = write_plan(tmp_path, ENDLESS)
-    command = [sys.executable, "-m", "harness", "run", "--plan", plan, "--no-report", "--out", tmp_path / "run"]
+    command = [sys.executable, "-m", "px4hil", "run", "--plan", plan, "--no-report", "--out", tmp_path / "run"]
     result = subprocess.run(
         command,
         cwd=tmp_path,

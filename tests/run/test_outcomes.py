@@ -163,8 +163,8 @@ def test_the_run_folder_is_as_designed(run):
 
 def test_a_long_test_is_saved_in_parts_that_overlap(tmp_path):
     source = """
-        import harness.run.case
-        harness.run.case.MAX_LOG_BYTES = 200_000
+        import px4hil.run.case
+        px4hil.run.case.MAX_LOG_BYTES = 200_000
 
         @requirement("A-LONG", "Breaks a rule late")
         def test_long(sensors, capture, vehicle):

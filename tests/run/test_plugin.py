@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from harness.gate.store import load_run
+from px4hil.gate.store import load_run
 from support.plans import write_plan
 
 
@@ -16,8 +16,8 @@ def test_it_does_nothing_in_a_run_that_does_not_use_it(tmp_path):
     (tmp_path / "test_other.py").write_text(
         "import sys\n"
         "def test_light():\n"
-        "    assert 'harness.fixtures.plugin' in sys.modules\n"
-        "    assert not {'numpy', 'pymavlink', 'pydantic', 'harness.run', 'harness.bench'} & set(sys.modules)\n"
+        "    assert 'px4hil.fixtures.plugin' in sys.modules\n"
+        "    assert not {'numpy', 'pymavlink', 'pydantic', 'px4hil.run', 'px4hil.bench'} & set(sys.modules)\n"
     )
     result = pytest_in(tmp_path)
     assert result.returncode == 0, result.stdout
@@ -26,7 +26,7 @@ def test_it_does_nothing_in_a_run_that_does_not_use_it(tmp_path):
 
 def test_plain_pytest_has_the_same_fixtures_and_a_conftest_adds_rules(tmp_path):
     (tmp_path / "conftest.py").write_text(
-        "from harness.contracts import rule\n"
+        "from px4hil.contracts import rule\n"
         "@rule('TEAM-FLOW', 'Our flow sensor always knows its distance', on='vehicle_optical_flow')\n"
         "def knows_distance(trace):\n"
         "    return trace.where().expect_finite('distance_m')\n"

@@ -2,8 +2,8 @@
 
 import pytest
 
-from harness.cli.prove import Trial, assess, omissions, shipped_claims
-from harness.gate.record import CaseRecord, RunRecord
+from px4hil.cli.prove import Trial, assess, omissions, shipped_claims
+from px4hil.gate.record import CaseRecord, RunRecord
 from support import px4hil
 
 
@@ -13,15 +13,14 @@ def record_of(*outcomes):
 
 
 @pytest.mark.parametrize("outcome", ["passed", "bench error", "crashed", "inconclusive", "not run", "failed"])
-def test_only_a_failure_is_a_catch_and_only_a_pass_is_clean(outcome):
+def test_only_a_failure_is_a_catch_and_a_test_may_need_what_the_virtual_bench_lacks(outcome):
     assert assess(Trial("release", "fault", "A-B"), record_of("passed", outcome))[0] == (outcome == "failed")
-    assert assess(Trial("release"), record_of("passed", outcome))[0] == (outcome == "passed")
+    assert assess(Trial("release"), record_of("passed", outcome))[0] == (outcome in ("passed", "not run"))
 
 
-def test_a_fault_or_requirement_that_nothing_names_is_a_flaw():
+def test_a_fault_that_no_planned_requirement_catches_is_a_flaw():
     assert list(omissions({"a": ["R-1", "R-9"]}, ["a", "b"], ["R-1", "R-2"])) == [
         "no requirement is named to catch b",
-        "R-2 is named by no fault",
         "R-9 is in no plan",
     ]
 

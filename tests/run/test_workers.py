@@ -2,7 +2,7 @@
 
 import itertools
 
-from harness.gate.store import open_run
+from px4hil.gate.store import open_run
 from support import px4hil
 from support.plans import run_plan, write_plan
 

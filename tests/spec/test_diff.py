@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from harness.spec import Specs, parse_msg
-from harness.spec.diff import diff_specs
+from px4hil.spec import Specs, parse_msg
+from px4hil.spec.diff import diff_specs
 from support import ROOT, px4hil
 
 OLD = """uint32 MESSAGE_VERSION = 1

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.errors import InputError
-from harness.spec import parse_msg
+from px4hil.errors import InputError
+from px4hil.spec import parse_msg
 
 TEXT = """# A demo. TOPICS in prose are not topics.
 uint32 MESSAGE_VERSION = 2

@@ -2,10 +2,10 @@ import re
 
 import pytest
 
-from harness.errors import InputError
-from harness.spec import load_specs, parse_msg
-from harness.spec.layout import local_position_layout
-from harness.trace.reader import read_log
+from px4hil.errors import InputError
+from px4hil.spec import load_specs, parse_msg
+from px4hil.spec.layout import local_position_layout
+from px4hil.trace.reader import read_log
 from support import SHARED, needs_shared
 
 

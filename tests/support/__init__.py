@@ -17,7 +17,7 @@ needs_sitl = pytest.mark.skipif("PX4HIL_SITL" not in os.environ, reason="PX4HIL_
 def px4hil(*arguments, cwd=None, timeout_s=120, env=None):
     """Run the command as a user does."""
     return subprocess.run(
-        [sys.executable, "-m", "harness", *map(str, arguments)],
+        [sys.executable, "-m", "px4hil", *map(str, arguments)],
         cwd=cwd,
         env=os.environ | (env or {}),
         capture_output=True,

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.contracts.places import shipped_specs
-from harness.trace.trace import Log, Trace
+from px4hil.contracts.places import shipped_specs
+from px4hil.trace.trace import Log, Trace
 from support.ulog import ULogBuilder
 
 POSITION, TRIPLET, FLOW = "vehicle_local_position", "position_setpoint_triplet", "vehicle_optical_flow"

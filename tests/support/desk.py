@@ -6,13 +6,13 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from harness.bench.modes import Mode
-from harness.gate.record import CaseRecord
-from harness.link.link import Link
-from harness.link.ports import open_port
-from harness.run.runner import Runner
-from harness.run.settings import Settings
-from harness.virtual.param_defaults import DEFAULTS, FIRST_BOOT
+from px4hil.bench.core.modes import Mode
+from px4hil.gate.record import CaseRecord
+from px4hil.link.link import Link
+from px4hil.link.ports import open_port
+from px4hil.run.runner import Runner
+from px4hil.run.settings import Settings
+from px4hil.virtual.firmware.platform.param_defaults import DEFAULTS, FIRST_BOOT
 from support.virtual_process import VirtualProcess
 
 

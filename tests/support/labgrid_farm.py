@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 
-from harness.bench.config import BenchFile
-from harness.bench.labgrid_client import Client, find_client
-from harness.rig.instruments.rack import Rack
+from px4hil.bench.config.file import BenchFile
+from px4hil.bench.labgrid.client import Client, find_client
+from px4hil.rig.instruments.rack import Rack
 from support.plans import wait_until
 
 LOOPBACK = "127.0.0.1"

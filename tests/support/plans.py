@@ -7,10 +7,10 @@ import textwrap
 import time
 from pathlib import Path
 
-from harness.gate.store import load_run
+from px4hil.gate.store import load_run
 from support import px4hil
 
-_IMPORTS = "import math, os, signal, pytest\nfrom harness.fixtures import causes, needs, parameters, requirement\n"
+_IMPORTS = "import math, os, signal, pytest\nfrom px4hil import causes, needs, parameters, requirement\n"
 
 
 def write_plan(folder, source):
@@ -29,7 +29,7 @@ def run_plan(folder, plan, *options):
 
 
 def start_run(folder, plan, *options):
-    command = [sys.executable, "-m", "harness", "run", "--plan", plan, "--no-report", "--out", folder / "run", *options]
+    command = [sys.executable, "-m", "px4hil", "run", "--plan", plan, "--no-report", "--out", folder / "run", *options]
     return subprocess.Popen(
         list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )

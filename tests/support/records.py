@@ -4,14 +4,14 @@ import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from harness import __version__
-from harness.cli import main
-from harness.contracts.judge import judge
-from harness.contracts.results import Finding, RuleResult
-from harness.gate.record import CaseRecord, Identity, Observed, RunRecord
-from harness.gate.store import seal_run
-from harness.spec import load_specs
-from harness.trace.reader import read_log
+from px4hil import __version__
+from px4hil.cli import main
+from px4hil.contracts.judge import judge
+from px4hil.contracts.results import Finding, RuleResult
+from px4hil.gate.record import CaseRecord, Identity, Observed, RunRecord
+from px4hil.gate.store import seal_run
+from px4hil.spec import load_specs
+from px4hil.trace.reader import read_log
 from support.ulog import ULogBuilder
 
 HASH = "03bf4a5e95074c08409297d3b3683a4aa0e19208"

@@ -8,13 +8,13 @@ import sys
 import zlib
 from pathlib import Path
 
-from harness.virtual.hardware import BOARD_ID
+from px4hil.virtual.board.hardware import BOARD_ID
 
 DEADLINE_S = 20
 
 
 class VirtualProcess:
-    """Use it in a `with`. The options are those of `python -m harness.virtual`, such as --uid and --real-time.
+    """Use it in a `with`. The options are those of `python -m px4hil.virtual`, such as --uid and --real-time.
 
     `port` is a link in FOLDER/dev/serial/by-id, which outlasts a renaming; `device` is FOLDER/dev/ttyACM0, which
     does not. `bench` is a whole bench file as a dict.
@@ -22,7 +22,7 @@ class VirtualProcess:
 
     def __init__(self, folder, *options):
         self.folder = Path(folder)
-        command = [sys.executable, "-m", "harness.virtual", "--dir", str(folder), *options]
+        command = [sys.executable, "-m", "px4hil.virtual", "--dir", str(folder), *options]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         started = json.loads(self.process.stdout.readline())
         self.port, self.device, self.bench = started["port"], started["device"], started["bench"]
@@ -41,7 +41,7 @@ class VirtualProcess:
             self.process.kill()
 
     def mishap(self, line):
-        """Returns once it has happened. harness.virtual.mishaps lists them."""
+        """Returns once it has happened. px4hil.virtual.host.mishaps lists them."""
         self.process.stdin.write(f"{line}\n")
         self.process.stdin.flush()
         answer = json.loads(self.process.stdout.readline())

@@ -20,7 +20,7 @@ NAN = float("nan")
 
 class Controller:
     def __init__(self, folder, *options):
-        command = [sys.executable, "-m", "harness.virtual", "--dir", str(folder), *options]
+        command = [sys.executable, "-m", "px4hil.virtual", "--dir", str(folder), *options]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self.address = json.loads(self.process.stdout.readline())["port"]
         self.inbox, self.packets = [], {}

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.spec import load_specs
-from harness.trace.listener import parse_listener
+from px4hil.spec import load_specs
+from px4hil.trace.listener import parse_listener
 from support import SHARED, needs_shared
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyulog import ULog
 
-from harness.trace import decoder as decoder_module
-from harness.trace.decoder import Decoder
-from harness.trace.stream import Reassembler, StreamError
-from harness.trace.trace import Gap
+from px4hil.trace import decoder as decoder_module
+from px4hil.trace.decoder import Decoder
+from px4hil.trace.stream import Reassembler, StreamError
+from px4hil.trace.trace import Gap
 from support.ulog import ULogBuilder, assert_only_holes_differ, packets, record, rows, two_topics
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyulog import ULog
 
-from harness.errors import InputError
-from harness.trace import reader
-from harness.trace.reader import read_log
-from harness.trace.trace import Gap
+from px4hil.errors import InputError
+from px4hil.trace import reader
+from px4hil.trace.reader import read_log
+from px4hil.trace.trace import Gap
 from support.ulog import ULogBuilder, assert_only_holes_differ, record, record_starts, two_topics
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

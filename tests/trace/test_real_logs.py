@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from pyulog import ULog
 
-from harness.trace.decoder import Decoder
-from harness.trace.reader import read_log
-from harness.trace.stream import Reassembler
+from px4hil.trace.decoder import Decoder
+from px4hil.trace.reader import read_log
+from px4hil.trace.stream import Reassembler
 from support import SHARED, needs_shared
 from support.ulog import assert_only_holes_differ, rows
 

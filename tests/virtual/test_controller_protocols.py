@@ -7,7 +7,7 @@ import sys
 import pytest
 from pymavlink.dialects.v20 import common as mav
 
-from harness.virtual.faults import all_faults
+from px4hil.virtual.catalog import all_faults
 from support import virtual_wire
 from support.virtual_wire import NAN, list_topics
 
@@ -123,7 +123,7 @@ def test_the_log_header_is_resent_and_the_topic_file_is_read_when_the_logger_sta
 
 
 def test_an_unknown_fault_is_bad_input(tmp_path):
-    command = [sys.executable, "-m", "harness.virtual", "--dir", tmp_path, "--fault", "gremlin"]
+    command = [sys.executable, "-m", "px4hil.virtual", "--dir", tmp_path, "--fault", "gremlin"]
     result = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     assert (result.returncode, result.stdout) == (2, "")
     assert "no fault named 'gremlin'" in result.stderr

@@ -9,12 +9,12 @@ import pytest
 import serial
 from pymavlink.dialects.v20 import common as mav
 
-from harness.bench.config import load_bench_file
-from harness.errors import BenchError
-from harness.link.bootloader import Bootloader
-from harness.link.firmware_file import read_firmware
-from harness.link.frames import Framer, Packer
-from harness.virtual.line import Line
+from px4hil.bench.config.file import load_bench_file
+from px4hil.errors import BenchError
+from px4hil.link.bootloader import Bootloader
+from px4hil.link.firmware_file import read_firmware
+from px4hil.link.frames import Framer, Packer
+from px4hil.virtual.host.line import Line
 from support.virtual_process import DEADLINE_S, VirtualProcess, firmware_file
 
 HASH = "5eed" * 10

@@ -10,14 +10,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from harness.gate.record import CaseRecord
-from harness.report.plots.flow import flow_against_gyro
-from harness.report.plots.scene import Scene, as_png, wanted_fields
-from harness.report.plots.sectors import sectors
-from harness.report.plots.setpoints import top_view
-from harness.report.plots.signals import signals
-from harness.report.text import printable
-from harness.trace.reader import read_log
+from px4hil.gate.record import CaseRecord
+from px4hil.report.plots.flow import flow_against_gyro
+from px4hil.report.plots.scene import Scene, as_png, wanted_fields
+from px4hil.report.plots.sectors import sectors
+from px4hil.report.plots.setpoints import top_view
+from px4hil.report.plots.signals import signals
+from px4hil.report.text import printable
+from px4hil.trace.reader import read_log
 
 # A worker takes as long to start as this many cases take to draw.
 CASES_PER_WORKER = 8

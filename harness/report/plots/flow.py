@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from harness.report.plots.scene import BLUE, ORANGE, Scene, draw_line, name_panel, time_figure
+from px4hil.report.plots.scene import BLUE, ORANGE, Scene, draw_line, name_panel, time_figure
 
 _TOPIC = "vehicle_optical_flow"
 _COLUMNS = ("pixel_flow", "delta_angle", "integration_timespan_us")

@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.contracts.results import Finding
-from harness.gate.record import CaseRecord, Observed, Step
-from harness.report.text import one_line
-from harness.trace.trace import Column, Log, Trace
+from px4hil.contracts.results import Finding
+from px4hil.gate.record import CaseRecord, Observed, Step
+from px4hil.report.text import one_line
+from px4hil.trace.trace import Column, Log, Trace
 
 BLUE, ORANGE, PURPLE, GREEN, RED, GREY = "#1f6fb4", "#e08a00", "#7b52ab", "#2e9e5b", "#d62728", "#666666"
 WIDTH_IN = 10

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
 
-from harness.report.plots.scene import BLUE, FONT_PT, GREY, RED, WIDTH_IN, Scene, label
-from harness.trace.trace import Column, Trace
+from px4hil.report.plots.scene import BLUE, FONT_PT, GREY, RED, WIDTH_IN, Scene, label
+from px4hil.trace.trace import Column, Trace
 
 _TOPICS = {"Scan": "obstacle_distance", "Fused": "obstacle_distance_fused"}
 _UNKNOWN_CM = 0xFFFF

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from harness.report.plots.scene import BLUE, BUCKETS, FONT_PT, GREY, ORANGE, RED, WIDTH_IN, Scene
-from harness.trace.trace import Column, Trace
+from px4hil.report.plots.scene import BLUE, BUCKETS, FONT_PT, GREY, ORANGE, RED, WIDTH_IN, Scene
+from px4hil.trace.trace import Column, Trace
 
 _TOPIC = "position_setpoint_triplet"
 _COLUMNS = [f"current.{name}" for name in ("lat", "lon", "alt", "type", "yaw", "loiter_radius")]

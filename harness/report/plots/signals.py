@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from harness.report.plots.scene import (
+from px4hil.report.plots.scene import (
     BLUE,
     GREEN,
     GREY,
@@ -19,7 +19,7 @@ from harness.report.plots.scene import (
     time_figure,
     timed,
 )
-from harness.trace.trace import Column, Trace
+from px4hil.trace.trace import Column, Trace
 
 MAX_PANELS = 6
 # A longer array is a scan, which has its own plot.

@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import serial
 
-from harness.errors import BenchError
+from px4hil.errors import BenchError
 
 # After the host has stalled, frames older than this are skipped: a burst would overrun the board's UART buffer.
 MAX_BACKLOG_US = 20_000

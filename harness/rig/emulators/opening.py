@@ -4,12 +4,12 @@ from contextlib import ExitStack
 
 import serial
 
-from harness.errors import BenchError
-from harness.rig.emulators.base import Emulator
-from harness.rig.emulators.settings import EmulatorSettings
-from harness.rig.emulators.sf45 import Sf45
-from harness.rig.emulators.tfmini import Tfmini
-from harness.rig.emulators.ublox import Ublox
+from px4hil.errors import BenchError
+from px4hil.rig.emulators.base import Emulator
+from px4hil.rig.emulators.settings import EmulatorSettings
+from px4hil.rig.emulators.sf45 import Sf45
+from px4hil.rig.emulators.tfmini import Tfmini
+from px4hil.rig.emulators.ublox import Ublox
 
 EMULATORS: dict[str, type[Emulator]] = {kind.name: kind for kind in (Tfmini, Ublox, Sf45)}
 

@@ -4,8 +4,8 @@ import re
 
 from pydantic import field_validator
 
-from harness.rig.instruments.settings import Line
-from harness.tomlfile import Table
+from px4hil.rig.instruments.settings import Line
+from px4hil.tomlfile import Table
 
 # PX4's drivers keep the name in 20 bytes, and silently cut a longer one.
 MAX_DEVICE_LENGTH = 19

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import serial
 
-from harness.rig.emulators.base import Emulator
-from harness.rig.emulators.framing import take_frames
+from px4hil.rig.emulators.base import Emulator
+from px4hil.rig.emulators.framing import take_frames
 
 SYNC = b"\xaa"
 PRODUCT_NAME, DISTANCE_OUTPUT, STREAM, DISTANCE_CM, UPDATE_RATE = 0, 27, 30, 44, 66

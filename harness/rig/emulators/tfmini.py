@@ -2,7 +2,7 @@
 
 import struct
 
-from harness.rig.emulators.base import Emulator
+from px4hil.rig.emulators.base import Emulator
 
 PERIOD_US = 10_000
 NO_RETURN_CM = 0xFFFF

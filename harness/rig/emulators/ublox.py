@@ -4,9 +4,9 @@ from typing import Any
 
 import serial
 
-from harness.errors import UnavailableError
-from harness.rig.emulators.base import Emulator
-from harness.rig.emulators.framing import take_frames
+from px4hil.errors import UnavailableError
+from px4hil.rig.emulators.base import Emulator
+from px4hil.rig.emulators.framing import take_frames
 
 SYNC = b"\xb5\x62"
 CFG_CLASS = 0x06

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from numbers import Real
 
-from harness.errors import BenchError
-from harness.rig.instruments.scpi import Scpi
-from harness.rig.instruments.settings import Limits
+from px4hil.errors import BenchError
+from px4hil.rig.instruments.scpi import Scpi
+from px4hil.rig.instruments.settings import Limits
 
 
 class Instrument:

@@ -1,6 +1,6 @@
 """A multimeter, on its DC ranges."""
 
-from harness.rig.instruments.base import Instrument
+from px4hil.rig.instruments.base import Instrument
 
 
 class Multimeter(Instrument):

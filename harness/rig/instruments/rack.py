@@ -2,14 +2,14 @@
 
 from typing import TypeVar
 
-from harness.rig.instruments.base import Instrument, try_all
-from harness.rig.instruments.multimeter import Multimeter
-from harness.rig.instruments.relay import Relay
-from harness.rig.instruments.scpi import Scpi, Transcript
-from harness.rig.instruments.settings import InstrumentsSettings, Limits
-from harness.rig.instruments.stage import Stage
-from harness.rig.instruments.supply import Supply
-from harness.rig.instruments.table import RateTable
+from px4hil.rig.instruments.base import Instrument, try_all
+from px4hil.rig.instruments.multimeter import Multimeter
+from px4hil.rig.instruments.relay import Relay
+from px4hil.rig.instruments.scpi import Scpi, Transcript
+from px4hil.rig.instruments.settings import InstrumentsSettings, Limits
+from px4hil.rig.instruments.stage import Stage
+from px4hil.rig.instruments.supply import Supply
+from px4hil.rig.instruments.table import RateTable
 
 Driver = TypeVar("Driver", bound=Instrument)
 

@@ -1,7 +1,7 @@
 """One channel of a switch unit."""
 
-from harness.errors import BenchError
-from harness.rig.instruments.base import Instrument
+from px4hil.errors import BenchError
+from px4hil.rig.instruments.base import Instrument
 
 
 class Relay(Instrument):

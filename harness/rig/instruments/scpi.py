@@ -10,8 +10,8 @@ import pyvisa
 from pyvisa.constants import StatusCode
 from pyvisa.resources import MessageBasedResource
 
-from harness.errors import BenchError
-from harness.rig.instruments.settings import InstrumentSettings
+from px4hil.errors import BenchError
+from px4hil.rig.instruments.settings import InstrumentSettings
 
 Transcript = Callable[[str], None]
 

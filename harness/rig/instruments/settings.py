@@ -5,8 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from harness.rig.instruments import profiles
-from harness.tomlfile import Table, suggestion
+from px4hil.rig.instruments import profiles
+from px4hil.tomlfile import Table, suggestion
 
 _TERMINATORS = {"\n": "lf", "\r": "cr", "\r\n": "crlf"}
 

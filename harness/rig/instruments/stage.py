@@ -1,6 +1,6 @@
 """A linear stage. Tests speak in metres, and the instrument in millimetres."""
 
-from harness.rig.instruments.base import Instrument
+from px4hil.rig.instruments.base import Instrument
 
 MM_PER_M = 1000
 # Controllers round a speed to whole motor steps.

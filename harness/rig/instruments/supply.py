@@ -1,9 +1,9 @@
 """A programmable power supply."""
 
-from harness.errors import BenchError
-from harness.rig.instruments.base import Instrument, try_all
-from harness.rig.instruments.scpi import Scpi
-from harness.rig.instruments.settings import Limits
+from px4hil.errors import BenchError
+from px4hil.rig.instruments.base import Instrument, try_all
+from px4hil.rig.instruments.scpi import Scpi
+from px4hil.rig.instruments.settings import Limits
 
 # The coarsest supplies with a profile are set in steps of 10 mV and 10 mA.
 SETTING_TOLERANCE = 0.0101

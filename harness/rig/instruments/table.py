@@ -1,6 +1,6 @@
 """A rate table. A positive rate is clockwise seen from above, like PX4's yaw rate."""
 
-from harness.rig.instruments.base import Instrument, try_all
+from px4hil.rig.instruments.base import Instrument, try_all
 
 
 class RateTable(Instrument):

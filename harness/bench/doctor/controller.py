@@ -1,0 +1,115 @@
+"""Questions to a running controller. None of them changes it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from px4hil.bench.board.interlock import reports
+from px4hil.bench.config.file import BenchFile
+from px4hil.bench.core.identity import identify
+from px4hil.bench.core.modules import module_status
+from px4hil.bench.doctor.notes import Note, fault, ok, warning
+from px4hil.bench.state.journal import Journal
+from px4hil.errors import BenchError
+from px4hil.gate.record import Identity
+from px4hil.link.dialect import mav
+from px4hil.link.ftp import Ftp, FtpError
+from px4hil.link.link import HOST_COMPONENT, HOST_SYSTEM, Link
+from px4hil.link.shell import Shell
+from px4hil.rig.emulators.opening import EMULATORS
+
+_HEARTBEAT_S = 4
+# PX4 refuses to stream its log below the first. It gives the log 70% of a link, of which 7% is framing,
+# and the standard topics of a carried vehicle are 33 kB/s.
+_REFUSED_BELOW_B_S, _NEEDED_B_S = 5_000, 51_000
+_FASTER = "use USB, or 921600 baud (SER_TELn_BAUD, and `baud` in the bench file) with MAV_n_RATE = 90000"
+_SILENT = (
+    "check its power, `baud` and that this port carries MAVLink. "
+    "A board that waits in its bootloader needs `px4hil run --firmware FILE.px4`"
+)
+# The option of the board's .px4board file that builds each.
+_OPTIONS = {
+    "logger": "MODULES_LOGGER",
+    "ekf2": "MODULES_EKF2",
+    "pwm_out_sim": "MODULES_SIMULATION_PWM_OUT_SIM",
+    "simulator_sih": "MODULES_SIMULATION_SIMULATOR_SIH",
+    "tfmini": "DRIVERS_DISTANCE_SENSOR_TFMINI",
+    "gps": "DRIVERS_GPS",
+    "lightware_sf45_serial": "DRIVERS_DISTANCE_SENSOR_LIGHTWARE_SF45_SERIAL",
+}
+ESSENTIAL = {"logger": "every test", "ekf2": "every test of the local position"}
+FLYING = {"simulator_sih": "flying tests"}
+
+
+def examine_controller(link: Link, file: BenchFile, state: Path) -> Iterator[Note]:
+    try:
+        link.find_controller(_HEARTBEAT_S)
+    except BenchError as error:
+        yield fault("board", str(error), _SILENT)
+        return
+    try:
+        yield from _question(link, file, state)
+    except BenchError as error:
+        yield fault("board", str(error), "check the cable, and close any ground station that uses this link")
+
+
+def module_note(module: str, present: bool, needed_by: str) -> Note:
+    if present:
+        return ok("modules", module)
+    found = f"this build has no {module}, which {needed_by} would need"
+    return (fault if module in ESSENTIAL else warning)("modules", found, f"build with CONFIG_{_OPTIONS[module]}=y")
+
+
+def _question(link: Link, file: BenchFile, state: Path) -> Iterator[Note]:
+    shell = Shell(link)
+    identity = identify(shell, file.name)
+    yield ok("board", f"{describe(identity)} on {link.name}")
+    if reports(link, mav.MAV_MODE_FLAG_SAFETY_ARMED):
+        yield fault("board", "it is armed", "disarm it")
+    if identity.uid and (journal := Journal.left_for(state, identity.uid)):
+        yield warning("board", f"a killed run left its changes on it ({journal.path})", "run `px4hil restore`")
+    # By now it has had our MAVLink 2, after which a link that can switch to that has done so.
+    if link.is_mavlink2:
+        yield ok("link", "MAVLink 2")
+    else:
+        yield fault("link", "MAVLink 1, which cannot carry the log", "set MAV_PROTO_VER to 2, and reboot")
+    yield link_speed(shell.insist("mavlink status"))
+    yield _card(Ftp(link), identity)
+    for module, needed_by in _wanted_modules(file, identity).items():
+        yield module_note(module, module_status(shell, module) is not None, needed_by)
+
+
+def describe(identity: Identity) -> str:
+    return f"{identity.board} with PX4 {identity.version} ({identity.git_hash[:10]})"
+
+
+def link_speed(status: str) -> Note:
+    """From what `mavlink status` prints of the instances that hear us, or failing that, a ground station."""
+    instances = status.split("instance #")
+    ours = [each for each in instances if re.search(rf"sysid: *{HOST_SYSTEM}, compid: *{HOST_COMPONENT}", each)]
+    ours = ours or [each for each in instances if "GCS heartbeat" in each]
+    rates = {int(rate) for rate in re.findall(r"tx rate max: (\d+)", "".join(ours))}
+    if rates and min(rates) >= _NEEDED_B_S:
+        return ok("link", f"{min(rates):,} bytes a second")
+    if not rates or max(rates) >= _NEEDED_B_S:
+        mend = f"close other ground stations and try again, or see there that `tx rate max` is {_NEEDED_B_S} or more"
+        return warning("link", "`mavlink status` does not show how fast this link is", mend)
+    outcome = "PX4 will not stream its log" if max(rates) < _REFUSED_BELOW_B_S else "the log will lose samples"
+    return fault(
+        "link", f"too slow: {max(rates):,} bytes a second of the {_NEEDED_B_S:,} needed, so {outcome}", _FASTER
+    )
+
+
+def _card(ftp: Ftp, identity: Identity) -> Note:
+    try:
+        ftp.entries("." if identity.kind == "sitl" else "/fs/microsd")
+    except FtpError as error:
+        found = f"no storage card, so the logger cannot be told its topics ({error})"
+        return fault("card", found, "insert a microSD card formatted as FAT32, and reboot")
+    return ok("card", "present")
+
+
+def _wanted_modules(file: BenchFile, identity: Identity) -> Mapping[str, str]:
+    simulation = {"pwm_out_sim": "carried and flying tests", **FLYING} if identity.kind == "board" else {}
+    drivers = {EMULATORS[name].driver: f"the {name} emulator" for name, settings in file.emulators if settings}
+    return ESSENTIAL | simulation | drivers

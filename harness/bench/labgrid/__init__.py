@@ -1,0 +1,1 @@
+"""Boards that are borrowed from a labgrid coordinator."""

@@ -1,0 +1,140 @@
+"""The SITL bench: a stock, lockstep PX4 simulator build, started in a scratch folder."""
+
+import os
+import select
+import shutil
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from px4hil.bench.core.bench import Bench
+from px4hil.bench.core.modes import Mode
+from px4hil.bench.core.pacing import TURN_US
+from px4hil.bench.core.process import Process, on_one_core
+from px4hil.bench.sitl.emulators import emulator_on_pty
+from px4hil.bench.sitl.folder import Instance, check_build, lay_out
+from px4hil.bench.sitl.pacing import SIH_SPEED, FreeRunning, Lockstep
+from px4hil.errors import BenchError, InputError
+from px4hil.link.ports import PseudoTerminal, TcpPort
+from px4hil.link.shell import plain_text
+from px4hil.rig.emulators.base import Emulator
+from px4hil.rig.emulators.opening import EMULATORS
+from px4hil.rig.geo import HOME
+
+_AIRFRAMES = {Mode.CARRIED: 10016, Mode.PHYSICAL: 10016, Mode.FLYING: 10040, Mode.AEROPLANE: 10041}
+# A simulator has no sensors of its own, so in physical mode it is fed what a Pixhawk on a desk would read.
+_IMUS = {Mode.CARRIED: 1, Mode.PHYSICAL: 2}
+_ESTIMATORS = {
+    Mode.CARRIED: {"SENS_IMU_MODE": 1},
+    Mode.PHYSICAL: {"SENS_IMU_MODE": 0, "EKF2_MULTI_IMU": 2},
+}
+# The start-up script runs some hundred processes, which takes long on a busy host.
+_BOOT_S = 90
+
+
+class SitlBench(Bench):
+    def __init__(self, build: Path) -> None:
+        check_build(build)
+        super().__init__("sitl")
+        self._build = build.resolve()
+        self._held = ExitStack()
+        self._instance = Instance()
+        self._held.callback(self._instance.release)
+        self._held.enter_context(on_one_core(self._instance.number))
+        self._scratch = Path(tempfile.mkdtemp(prefix="px4hil-sitl-"))
+        self._process: Process | None = None
+        self._console = self._scratch / "console.txt"
+        self._console.touch()
+        self._console_read = 0
+
+    def lacks(self, need: str) -> str:
+        return "" if need in EMULATORS else super().lacks(need)
+
+    def _open_emulator(self, name: str) -> Emulator:
+        return emulator_on_pty(name)
+
+    def console(self) -> str:
+        with self._console.open("rb") as file:
+            file.seek(self._console_read)
+            new = file.read()
+        self._console_read += len(new)
+        return plain_text(new)
+
+    def _boot(self, mode: Mode) -> None:
+        self._stop()
+        self.changes.forget()
+        lay_out(self._build, self._scratch / "root")
+        self._start(mode)
+
+    def _reboot(self, mode: Mode) -> None:
+        # A simulator build cannot reboot itself. What it has saved stays in its folder for the next process.
+        self.shell.run("param save")
+        self._stop()
+        self._start(mode)
+
+    def _release(self) -> None:
+        self._stop()
+        self._held.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _start(self, mode: Mode) -> None:
+        port = PseudoTerminal()
+        self.link.attach(port)
+        self.feed.imus = _IMUS.get(mode, 0)
+        command = [str(self._build / "bin/px4"), "-d", "-i", str(self._instance.number), "-s", "etc/init.d-posix/rcS"]
+        environment = _environment(mode, port.device)
+        root = self._scratch / "root"
+        process = self._process = Process("PX4", command, root, environment, self._console, self._instance.litter)
+        if self.feed.imus:
+            self.link.pace = Lockstep(self.link, self.feed, self.stream, self._accept(process), process)
+        self._await_heartbeat(process)
+        with process.blamed():
+            self.link.catch_up()
+        if not self.feed.imus:
+            self.link.pace = FreeRunning(self.link, self.feed, process)
+        elif abs(self.link.told_us - self.link.now_us) > TURN_US:
+            raise InputError(
+                f"{self._build}: it is built without lockstep, so px4hil cannot drive its clock. Give --sitl a stock "
+                "build, such as build/px4_sitl_default, or start this one by hand and reach it with --bench"
+            )
+        self.link.waited_us += self.link.now_us
+
+    def _accept(self, process: Process) -> TcpPort:
+        deadline_s = time.monotonic() + _BOOT_S
+        while not select.select([self._instance.listener], [], [], 0.1)[0]:
+            process.check()
+            if time.monotonic() > deadline_s:
+                raise BenchError(f"PX4 did not connect to its simulator port within {_BOOT_S} s")
+        return TcpPort("the simulator port", self._instance.listener.accept()[0])
+
+    def _await_heartbeat(self, process: Process) -> None:
+        # Nothing is sent yet: PX4 has not opened the line, and what piles up in it would arrive stale.
+        deadline_s = time.monotonic() + _BOOT_S
+        while not self.link.target[0]:
+            process.check()
+            if time.monotonic() > deadline_s:
+                raise BenchError(f"PX4 sent no heartbeat within {_BOOT_S} s of its start")
+            self.link.pace.turn()
+
+    def _stop(self) -> None:
+        if self._process:
+            self._process.stop()
+        self._process = None
+        self.link.detach()
+
+
+def _environment(mode: Mode, device: str) -> dict[str, str]:
+    """Without the user's own PX4 settings, which could point the simulator at another host."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PX4_", "replay"))}
+    ours = {
+        "PX4HIL_LINK": device,
+        "PX4_SYS_AUTOSTART": _AIRFRAMES[mode],
+        "PX4_SIM_HOST_ADDR": "127.0.0.1",
+        "PX4_HOME_LAT": HOME.lat_deg,
+        "PX4_HOME_LON": HOME.lon_deg,
+        "PX4_HOME_ALT": HOME.alt_m,
+        **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": SIH_SPEED}),
+        **{f"PX4_PARAM_{name}": value for name, value in _ESTIMATORS.get(mode, {}).items()},
+    }
+    return inherited | {name: str(value) for name, value in ours.items()}

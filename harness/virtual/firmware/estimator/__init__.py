@@ -1,0 +1,1 @@
+"""The stand-in for ekf2 and its selector."""

@@ -1,0 +1,1 @@
+"""The logger, with its stream and its file."""

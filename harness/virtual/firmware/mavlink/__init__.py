@@ -1,0 +1,1 @@
+"""The MAVLink module's services."""

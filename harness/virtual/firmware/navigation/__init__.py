@@ -1,0 +1,1 @@
+"""The stand-ins for commander, navigator and collision prevention."""

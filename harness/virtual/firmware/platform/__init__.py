@@ -1,0 +1,1 @@
+"""What every module is given: topics, parameters, the clock and the link."""

@@ -1,0 +1,1 @@
+"""The board's own sensors, and the modules that process sensor data."""

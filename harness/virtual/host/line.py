@@ -1,0 +1,36 @@
+"""What can go wrong with MAVLink on its way: lost packets, and a controller that speaks only MAVLink 1."""
+
+import random
+
+from px4hil.link.dialect import mav
+from px4hil.link.frames import Frame, Framer, decode
+from px4hil.virtual.firmware.platform.wire import COMPONENT, SYSTEM
+
+_MAX_MAVLINK1_ID = 255
+
+
+class Line:
+    def __init__(self, seed: int) -> None:
+        self.loss = 0.0
+        """The share of the packets that is lost in each direction."""
+        self.mavlink1 = False
+        self._random_in, self._random_out = random.Random(f"in {seed}"), random.Random(f"out {seed}")
+        self._framer_in = Framer()
+        self._encoder = mav.MAVLink(None, SYSTEM, COMPONENT)
+
+    def inward(self, data: bytes) -> bytes:
+        if not self.loss:
+            return data
+        return b"".join(frame.raw for frame in self._framer_in.feed(data) if self._random_in.random() >= self.loss)
+
+    def outward(self, whole_frames: bytes) -> bytes:
+        if not (self.loss or self.mavlink1):
+            return whole_frames
+        frames = [frame for frame in Framer().feed(whole_frames) if self._random_out.random() >= self.loss]
+        return b"".join(self._as_mavlink1(frame) if self.mavlink1 else frame.raw for frame in frames)
+
+    def _as_mavlink1(self, frame: Frame) -> bytes:
+        if frame.msgid > _MAX_MAVLINK1_ID:
+            return b""
+        self._encoder.seq = (self._encoder.seq + 1) & 0xFF
+        return bytes(decode(frame.raw).pack(self._encoder, force_mavlink1=True))

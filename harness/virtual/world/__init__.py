@@ -1,0 +1,1 @@
+"""What surrounds the board: the earth, its motion, and the rig's instruments."""

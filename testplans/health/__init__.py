@@ -1,0 +1,1 @@
+"""Whether a board boots, stores, talks and flies as it should."""

@@ -1,0 +1,123 @@
+"""The other topics of the message: the estimator instances behind the selector, and the simulator's ground truth."""
+
+import math
+
+import numpy as np
+import pytest
+
+from px4hil import Place, UnavailableError, needs, parameters, requirement
+
+from .checks import RESETS
+
+# PX4's simulator gives its GNSS and its barometer a few decimetres of noise, and its accelerometer much vibration.
+POSITION_TOLERANCE_M = 1.5
+# That noise puts older firmware off by up to 0.55 m/s. The flight reaches 2 m/s or more along each axis.
+VELOCITY_TOLERANCE_M_S = 1.0
+HEADING_TOLERANCE_RAD = math.radians(10)
+# A board's magnetometer is noisy, and the heading had not quite settled on it.
+DECLINATION_TOLERANCE_RAD = math.radians(5)
+# The instances differ by little, so a delta is held to what the estimate moves at rest in the samples that a log skips.
+SKIPPED_SAMPLES = 2
+ROUNDING = 1e-5
+MAGNETOMETER_AUTOMATIC, MAGNETOMETER_UNUSED = 0, 5
+
+# With no GNSS, and so the same on a desk as by a window. Bit 1 of EKF2_DECL_TYPE selects EKF2_MAG_DECL.
+two_estimators = parameters(
+    SENS_IMU_MODE=0, EKF2_MULTI_IMU=2, EKF2_GPS_CTRL=0, EKF2_DECL_TYPE=2, EKF2_MAG_DECL=5, EKF2_MAG_TYPE=0
+)
+
+
+@pytest.fixture
+def selector(vehicle, capture):
+    """The selector's status, after a boot with an estimator on each of two IMUs."""
+    vehicle.reboot()
+    capture("vehicle_local_position").wait_for(z_valid=True, within_s=15)
+    vehicle.wait(2)
+    status = capture("estimator_selector_status")
+    if not status.latest() or status.latest().instances_available < 2:
+        raise UnavailableError("this controller does not run two estimators")
+    return status
+
+
+def expect_copy(measure, selected, instance, label):
+    """The selected estimate is the instance's own, in every sample of which both were logged."""
+    _, ours, theirs = np.intersect1d(selected["timestamp_sample"], instance["timestamp_sample"], return_indices=True)
+    measure(f"samples shared with {label}", len(ours) / len(selected), low=0.5)
+    fields = ("x", "y", "z", "vx", "vy", "vz", "heading", "eph", "epv", "z_valid", "xy_valid")
+    differing = [field for field in fields if (selected[field][ours] != instance[field][theirs]).any()]
+    measure.that(f"the values of {label}", not differing, f"{', '.join(differing)} differed")
+
+
+@requirement("LPOS-INSTANCE-SWITCH", "The estimate is the primary instance's, and a switch is announced as resets")
+@needs("physical", "reboot")
+@two_estimators
+def test_switch_of_estimator(selector, vehicle, capture, measure):
+    position = capture("vehicle_local_position")
+    first = selector.latest().primary_instance
+
+    for label, primary in (("the other instance", int(first == 0)), ("the first instance", first)):
+        resting = position.record(for_s=0.5)
+        vehicle.shell(f"ekf2 select_instance {primary}")
+        switch = position.wait_for_reset("z", within_s=3)
+        for kind, fields in RESETS.items():
+            reset = switch.of(kind)
+            measure(f"{kind} counts, to {label}", reset.counted, near=1)
+            # PX4 leaves delta_dist_bottom as the new instance has it, which the rules note as an erratum.
+            if kind != "dist_bottom":
+                jitter = sum(np.abs(np.diff(np.unwrap(resting[field]))).max() for field in fields)
+                miss = np.linalg.norm(np.subtract(reset.step, reset.delta))
+                measure(f"{kind} step less delta, to {label}", miss, high=SKIPPED_SAMPLES * float(jitter) + ROUNDING)
+        rows = position.record(for_s=0.5)
+        measure(f"primary, on {label}", selector.latest().primary_instance, near=primary)
+        expect_copy(measure, rows, capture("estimator_local_position", primary).history(), label)
+
+
+@requirement("LPOS-INSTANCE-RESET", "A reset in the primary instance reaches the estimate once, with its delta")
+@needs("physical", "reboot")
+@two_estimators
+def test_reset_passes_through_selector(selector, vehicle, capture, measure):
+    position = capture("vehicle_local_position")
+    if not vehicle.get_parameter("SYS_HAS_MAG"):
+        raise UnavailableError("this controller has no magnetometer")
+    vehicle.set_parameters(EKF2_MAG_TYPE=MAGNETOMETER_UNUSED, EKF2_MAG_DECL=45)
+    position.record(for_s=1.5)
+
+    # Taking the magnetometer back makes each instance align its heading afresh, by the new declination.
+    vehicle.set_parameters(EKF2_MAG_TYPE=MAGNETOMETER_AUTOMATIC)
+
+    reset = position.wait_for_reset("heading", larger_than=math.radians(20), within_s=5)
+    measure("counts", reset.counted, near=1)
+    measure("delta", reset.delta, "rad", near=math.radians(45 - 5), within=DECLINATION_TOLERANCE_RAD)
+    position.expect(heading_reset_counter=reset.after.heading_reset_counter, delta_heading=reset.delta, for_s=0.5)
+    own = capture("estimator_local_position", selector.latest().primary_instance).latest()
+    measure("delta less the instance's", reset.delta - own.delta_heading, "rad", near=0, within=ROUNDING)
+
+
+def places(rows):
+    columns = (rows[field].tolist() for field in ("ref_lat", "ref_lon", "ref_alt", "x", "y", "z"))
+    return [Place(lat, lon, alt).offset(x, y, -z) for lat, lon, alt, x, y, z in zip(*columns, strict=True)]
+
+
+@requirement("LPOS-TRUTH", "In flight the estimate agrees with the ground truth, and its heading is good for control")
+def test_estimate_follows_ground_truth(flight, capture, measure):
+    position = capture("vehicle_local_position")
+    flight.hover()
+    start = flight.here()
+
+    flight.reposition(start.offset(north_m=14, east_m=-10, up_m=4), heading_deg=-120)
+    truth = capture("vehicle_local_position_groundtruth").expect(xy_global=True, z_global=True, for_s=10)
+
+    estimate = position.history()
+    # The two have origins of their own, so they are compared on the globe, each truth with the next estimate.
+    rows = np.searchsorted(estimate["timestamp_sample"], truth["timestamp_sample"]).clip(max=len(estimate) - 1)
+    true, estimated = places(truth), np.array(places(estimate))[rows]
+    measure("distance flown", true[0].distance_m(*true[-1][:2]), "m", low=10)
+    errors_m = np.array([(a.distance_m(*b[:2]), abs(a.alt_m - b[2])) for a, b in zip(true, estimated, strict=True)])
+    for name, error_m in zip(("horizontal", "vertical"), errors_m.max(axis=0), strict=True):
+        measure(f"{name} error", error_m, "m", high=POSITION_TOLERANCE_M)
+    for field in ("vx", "vy", "vz", "z_deriv"):
+        error_m_s = np.abs(estimate[field][rows] - truth[field]).max()
+        measure(f"{field} error", error_m_s, "m/s", high=VELOCITY_TOLERANCE_M_S)
+    error_rad = np.abs(np.angle(np.exp(1j * (estimate["heading"][rows] - truth["heading"])))).max()
+    measure("heading error", error_rad, "rad", high=HEADING_TOLERANCE_RAD)
+    position.expect(heading_good_for_control=True, xy_valid=True, z_valid=True, dead_reckoning=False, for_s=0.5)

@@ -1,0 +1,1 @@
+"""The board's own sensors, power and serial drivers."""
