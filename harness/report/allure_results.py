@@ -17,6 +17,7 @@ from px4hil.contracts.results import FieldCoverage, Finding
 from px4hil.gate.record import CaseRecord
 from px4hil.gate.standing import Standing
 from px4hil.report.allure_case import CATEGORIES, allure_result
+from px4hil.report.plots import Drawn, draw_all
 from px4hil.report.text import html_table, one_line, printable
 
 RESULTS = "allure-results"
@@ -41,17 +42,15 @@ class Contents:
     environment: Mapping[str, str]
     troubles: Sequence[str] = ()
     coverage: Sequence[FieldCoverage] = ()
+    drawn: Drawn | None = None
 
 
 def write_results(folder: Path, contents: Contents, plots: bool) -> None:
     logger = AllureFileLogger(folder, clean=True)
     attached = _within_budget(contents)
     rehearsal = "Rehearsal" in contents.environment
-    drawn: list[dict[str, bytes]] = [{} for _ in contents.standings]
-    if plots:
-        from px4hil.report.plots import draw_all  # matplotlib takes half a second to load
-
-        drawn = draw_all([standing.case for standing in contents.standings], contents.files, rehearsal)
+    cases = [standing.case for standing in contents.standings]
+    drawn = draw_all(cases, contents.files, rehearsal, contents.drawn) if plots else [{} for _ in cases]
     for standing, pictures in zip(contents.standings, drawn, strict=True):
         case = standing.case
         start_ms = round((case.started or contents.started).timestamp() * 1000)

@@ -12,16 +12,24 @@ from px4hil.report import facts
 from px4hil.report.allure_results import RESULTS, Contents, write_results
 from px4hil.report.history import HISTORY, earlier_history
 from px4hil.report.junit import junit_xml
+from px4hil.report.plots import Drawn
 from px4hil.report.summary import summary_markdown
 
 
 def write_outputs(
-    run_dir: Path, record: RunRecord, history: Path | None = None, *, plots: bool = True, waivers: Sequence[Waiver] = ()
+    run_dir: Path,
+    record: RunRecord,
+    history: Path | None = None,
+    *,
+    plots: bool = True,
+    waivers: Sequence[Waiver] = (),
+    drawn: Drawn | None = None,
 ) -> None:
     """Write junit.xml, summary.md and allure-results/.
 
     `history` is the report/history.jsonl of an earlier run; by default, that of the latest like run beside this one.
     `waivers` are those in force. They move a failure into its own category, and change nothing else.
+    `drawn` are the plots that were made while the run went on.
     """
     paths = {name: evidence_path(run_dir, name) for case in record.cases for name in case.evidence}
     contents = Contents(
@@ -32,6 +40,7 @@ def write_outputs(
         environment=facts.environment(record),
         troubles=facts.troubles(record),
         coverage=record.coverage,
+        drawn=drawn,
     )
     write_folder(run_dir, contents, summary_markdown(record), plots)
     write_atomically(run_dir / RESULTS / HISTORY, earlier_history(run_dir, record, history))

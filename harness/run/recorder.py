@@ -16,6 +16,7 @@ from px4hil.contracts.coverage import field_coverage
 from px4hil.errors import InputError
 from px4hil.gate.record import CaseRecord, RunRecord
 from px4hil.gate.store import EVIDENCE, RECORD, save_run, seal_run
+from px4hil.report.plots import Drawn
 from px4hil.run.settings import Settings
 from px4hil.tomlfile import suggestion
 
@@ -64,6 +65,7 @@ class Recorder:
             faults=settings.fault,
             started=datetime.now(UTC),
         )
+        self.drawn: Drawn = {}
         self._cases: dict[str, list[CaseRecord]] = {}
         self._seen: dict[str, list[str]] = {}
         self._save_after_s = 0.0
@@ -123,7 +125,7 @@ class Recorder:
         from px4hil.report.outputs import write_outputs
 
         try:
-            write_outputs(self.run_dir, self.record, plots=plots and self.record.state == "complete")
+            write_outputs(self.run_dir, self.record, plots=plots and self.record.state == "complete", drawn=self.drawn)
         except OSError as error:
             self._cannot_write(error)
             self._save(save_run)

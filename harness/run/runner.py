@@ -17,16 +17,22 @@ from px4hil.errors import BenchError, FirmwareError, InputError, UnavailableErro
 from px4hil.gate.record import CaseRecord
 from px4hil.link.firmware_file import read_firmware
 from px4hil.link.parameters import Value
+from px4hil.report.plots import Drawn
+from px4hil.report.plots.beside import Painter
+from px4hil.report.plots.choice import wanted_logs
 from px4hil.report.text import printable
 from px4hil.run.case import Case
 from px4hil.run.evidence import Evidence
 from px4hil.run.settings import Settings
 from px4hil.run.verdict import Declared, conclude, explain, judge_evidence
 from px4hil.spec import load_specs
+from px4hil.trace.trace import Log
 
 
 class Runner:
-    def __init__(self, settings: Settings, run_dir: Path, worker: str = "") -> None:
+    def __init__(self, settings: Settings, run_dir: Path, worker: str = "", plots: bool = False) -> None:
+        self._painter = Painter() if plots else None
+        self._decoded: dict[str, Log] = {}
         self._settings, self._run_dir, self._worker = settings, run_dir, worker
         self._specs = load_specs(settings.msg) if settings.msg else None
         self._bench: Bench | None = None
@@ -83,7 +89,7 @@ class Runner:
             record.violations.append(case.own_finding(str(error).strip() or "an assert failed"))
             error = None
         try:
-            seen = judge_evidence(case, self._specs, declared)
+            seen = judge_evidence(case, self._specs, declared, self._decoded)
         except (InputError, OSError) as late:
             error = error or late
         if case.bench.stream.unproven:
@@ -107,6 +113,14 @@ class Runner:
             raise
         finally:
             case.close()
+            logs, self._decoded = self._decoded, {}
+            if self._painter:
+                rehearsal = isinstance(case.bench, VirtualBench)
+                self._painter.add(case.record, {name: logs[name] for name in wanted_logs(case.record, logs)}, rehearsal)
+
+    def plots(self, wait: bool) -> Drawn:
+        """Those of all tests, unless there is no time to `wait` for them."""
+        return self._painter.finish(wait) if self._painter else {}
 
     def after(self, record: CaseRecord, error: BaseException | None) -> None:
         """Take in an error from a test's teardown."""

@@ -12,6 +12,7 @@ from px4hil.contracts.judge import judge
 from px4hil.contracts.results import Finding
 from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.gate.record import CaseRecord, Outcome
+from px4hil.report.plots.choice import wanted_logs
 from px4hil.run.case import Case
 from px4hil.spec import Specs
 from px4hil.trace.reader import read_log
@@ -31,8 +32,13 @@ class Declared(NamedTuple):
         return (finding.rule, finding.topic) == self
 
 
-def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]) -> dict[str, list[str]]:
-    """Check every contract on the test's saved logs, just as `px4hil check` would. Gives the columns of each topic."""
+def judge_evidence(
+    case: Case, specs: Specs | None, declared: Sequence[Declared], kept: dict[str, Log]
+) -> dict[str, list[str]]:
+    """Check every contract on the test's saved logs, just as `px4hil check` would. Gives the columns of each topic.
+
+    The logs that are worth a plot are `kept`, so that none is read twice.
+    """
     record = case.record
     seen: dict[str, list[str]] = {}
     for path in case.evidence.logs:
@@ -48,6 +54,9 @@ def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]
             expected = starved or any(declaration.covers(finding) for declaration in declared)
             (record.declared if expected else record.violations).append(case.timeline.observe(finding, "rule", path))
         seen |= {trace.topic: list(trace.columns) for trace in log.traces.values()}
+        kept[path] = log
+        for name in kept.keys() - wanted_logs(record, kept):
+            del kept[name]
     return seen
 
 

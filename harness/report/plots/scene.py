@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from px4hil.contracts.results import Finding
-from px4hil.gate.record import CaseRecord, Observed, Step
+from px4hil.gate.record import CaseRecord, Step
+from px4hil.report.plots.choice import each_rule_first, wanted_fields
 from px4hil.report.text import one_line
 from px4hil.trace.trace import Column, Log, Trace
 
@@ -26,25 +27,6 @@ MAX_STIMULI = 12
 BUCKETS = 800
 
 
-def _each_rule_first(violations: Sequence[Observed]) -> list[Observed]:
-    """A plot has room for few findings, and one rule broken in many fields must not crowd out the others."""
-    first = {(seen.source, seen.finding.rule): seen for seen in reversed(violations)}
-    return sorted(
-        violations, key=lambda seen: (first[seen.source, seen.finding.rule] is not seen, seen.source != "rule")
-    )
-
-
-def wanted_fields(case: CaseRecord) -> dict[str, list[str]]:
-    """By topic: the columns with a violation, and then those that the test read."""
-    fields: dict[str, list[str]] = {}
-    for seen in _each_rule_first(case.violations):
-        if seen.finding.topic:
-            fields.setdefault(seen.finding.topic, []).append(seen.finding.field)
-    for topic, names in case.fields.items():
-        fields.setdefault(topic, []).extend(names)
-    return fields
-
-
 @dataclass(frozen=True)
 class Scene:
     log: Log
@@ -55,7 +37,7 @@ class Scene:
     @classmethod
     def of(cls, case: CaseRecord, name: str, log: Log) -> Self:
         stimuli = [step for step in case.steps if step.kind == "stimulus" and step.log in (name, "")]
-        findings = [seen.finding for seen in _each_rule_first(case.violations) if seen.log in (name, "")]
+        findings = [seen.finding for seen in each_rule_first(case.violations) if seen.log in (name, "")]
         return cls(log, wanted_fields(case), stimuli, findings)
 
     def trace(self, topic: str) -> Trace | None:

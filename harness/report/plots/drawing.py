@@ -1,0 +1,46 @@
+"""The pictures of one case."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from px4hil.gate.record import CaseRecord
+from px4hil.report.plots.choice import wanted_topics
+from px4hil.report.plots.flow import flow_against_gyro
+from px4hil.report.plots.scene import Scene, as_png
+from px4hil.report.plots.sectors import sectors
+from px4hil.report.plots.setpoints import top_view
+from px4hil.report.plots.signals import signals
+from px4hil.report.text import printable
+from px4hil.trace.reader import read_log
+from px4hil.trace.trace import Log
+
+_PLOTS: dict[str, Callable[[Scene], Figure | None]] = {
+    "Sectors": sectors,
+    "Signals": signals,
+    "Setpoints from above": top_view,
+    "Flow against gyro": flow_against_gyro,
+}
+
+
+def draw(case: CaseRecord, logs: Mapping[str, Log | Path], rehearsal: bool) -> dict[str, bytes]:
+    """By file name. `logs` are decoded already, or files, in the order of `wanted_logs`."""
+    pictures = {}
+    for name, log in reversed(list(logs.items())):
+        of_log = f" of {Path(name).stem}" if len(logs) > 1 else ""
+        try:
+            decoded = log if isinstance(log, Log) else read_log(log, wanted_topics(case).__contains__)
+            scene = Scene.of(case, name, decoded)
+            for title, plot in _in_order(scene):
+                if figure := plot(scene):
+                    pictures[f"{title}{of_log}.png"] = as_png(figure, rehearsal)
+        except Exception as error:  # The log of broken firmware can hold anything, and the result matters more.
+            pictures[f"Why a plot{of_log} is missing.txt"] = printable(f"{type(error).__name__}: {error}").encode()
+    return pictures
+
+
+def _in_order(scene: Scene) -> list[tuple[str, Callable[[Scene], Figure | None]]]:
+    """The first is the one that a failure shows under its message."""
+    about_a_scan = all(finding.topic.startswith("obstacle") for finding in scene.findings[:1] if finding.topic)
+    return sorted(_PLOTS.items(), key=lambda item: item[1] is sectors and not about_a_scan)
