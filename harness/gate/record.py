@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from px4hil.contracts.results import FieldCoverage, Finding, RuleResult
+from px4hil.gate.extras import Extras
 from px4hil.gate.names import key_of
 
 FORMAT = 1
@@ -70,6 +71,16 @@ class Measurement(BaseModel):
         return min(below + above, default=None)
 
 
+class Look(BaseModel):
+    """The samples that a test's own check was about, and what it wanted of them."""
+
+    field: str
+    start_us: int
+    end_us: int
+    low: float | None = None
+    high: float | None = None
+
+
 class Observed(BaseModel):
     """A finding, and the circumstances in which a test met it."""
 
@@ -79,6 +90,7 @@ class Observed(BaseModel):
     which includes a wait that ran out, has the requirement as its rule and ended the test early."""
     stimulus: str = ""
     log: str = ""
+    look: Look | None = None
 
 
 class FirmwareTime(BaseModel):
@@ -120,6 +132,10 @@ class CaseRecord(BaseModel):
     evidence: list[str] = []
     rerun: str = ""
     """The command that runs this one test again."""
+    traceback: str = ""
+    retried: bool = False
+    """A rerun plugin ran the test again, which is the next case."""
+    extras: Extras | None = None
 
     @property
     def key(self) -> str:

@@ -97,7 +97,7 @@ class Flight:
             for action in ("stop", "start"):
                 self._case.bench.shell.run(f"fw_lat_lon_control {action}")
         self._timeline.stimulus(f"take off to {height_m:g} m")
-        self.command(mav.MAV_CMD_NAV_TAKEOFF, math.nan, 0, 0, *[math.nan] * 3, alt_m)
+        self._order(mav.MAV_CMD_NAV_TAKEOFF, math.nan, 0, 0, *[math.nan] * 3, alt_m)
         self._arm()
         self._until("vehicle_land_detected", lambda s: not s.landed, "leave the ground", _TRAVEL_S)
 
@@ -147,7 +147,13 @@ class Flight:
         self._switch(_Mode.LAND)
 
     def command(self, number: int, *params: float) -> None:
-        """Any MAVLink command. The firmware may put it off for a moment, as while it checks a new mission."""
+        """Any MAVLink command. px4hil cannot know how to undo it, so the next test gets a fresh boot."""
+        self._case.on_exit.append(self._case.bench.distrust)
+        self._timeline.checked = True
+        self._order(number, *params)
+
+    def _order(self, number: int, *params: float) -> None:
+        """The firmware may put a command off for a moment, as while it checks a new mission."""
         deadline_us = self._timeline.now_us + _MODE_CHANGE_S * 1e6
         while (result := try_command(self._link, number, *params)) != mav.MAV_RESULT_ACCEPTED:
             if result != mav.MAV_RESULT_TEMPORARILY_REJECTED or self._timeline.now_us > deadline_us:
@@ -175,7 +181,7 @@ class Flight:
 
     def _arm(self) -> None:
         self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
-        self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        self._order(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
         self._until("vehicle_status", lambda s: s.arming_state == _ARMED, "arm", _MODE_CHANGE_S)
 
     def _switch(self, mode: _Mode) -> None:
@@ -184,11 +190,14 @@ class Flight:
 
     def _set_mode(self, mode: _Mode) -> None:
         main, sub, state = mode.value
-        self.command(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
+        self._order(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
         self._until("vehicle_status", lambda s: s.nav_state == state, f"enter {mode.name.lower()} mode", _MODE_CHANGE_S)
 
     def _leave(self) -> None:
-        self._set_mode(_Mode.HOLD)
+        if self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).failsafe:
+            self._case.bench.distrust()
+        else:
+            self._set_mode(_Mode.HOLD)
 
     def _until(self, topic: str, holds: Callable[[Sample], bool], what: str, within_s: float) -> Sample:
         """The topic's newest sample, once it shows a state. This is not the test's own look, so it moves no horizon."""

@@ -28,6 +28,8 @@ class Timeline:
         self.horizon_us = 0
         """The time of the latest stimulus or end of a wait. What is older cannot be the answer to the next wait."""
         self.stimulus_us = 0
+        self.checked = False
+        """Whether the test has made a check of its own, one that could have failed."""
         self.last_read = ("", 0, "", 0)
         """The topic, instance, field and time of the test's latest look at a sample: where a failed assert points."""
 
