@@ -19,14 +19,18 @@ def of_kind(messages, kind):
     return [message for message in messages if message.get_type() == kind]
 
 
+def clock_ms(board):
+    return of_kind(board.settle(), "TIMESYNC")[0].tc1 // 10**6
+
+
 @pytest.mark.parametrize("options", [[], ["--tcp"]])
 def test_it_outlives_its_clients_and_runs_in_real_time(start, options):
     board = start("--real-time", *options)
-    first = board.expect("ATTITUDE").time_boot_ms
+    first = clock_ms(board)
     board.port.close()
     board.connect()
     assert board.command(mav.MAV_CMD_USER_1, 1) == mav.MAV_RESULT_DENIED
-    assert board.expect("ATTITUDE").time_boot_ms > first
+    assert board.expect("HEARTBEAT") and clock_ms(board) > first
     assert board.command(mav.MAV_CMD_DO_FLIGHTTERMINATION) == mav.MAV_RESULT_UNSUPPORTED
 
 
@@ -34,9 +38,9 @@ def test_lockstep_counts_ticks_and_a_reboot_keeps_parameters_and_mission(start):
     board = start("--layout", "v0")
     assert board.upload((mav.MAV_CMD_NAV_WAYPOINT, 0, 0, 0, NAN, 10, 5), request="MISSION_REQUEST") == 0
     board.reboot(SYS_HITL=1, CP_DIST=2.5)
-    times_ms = [message.time_boot_ms for message in of_kind(board.run(2), "ATTITUDE")]
-    assert times_ms[-20:] == list(range(times_ms[-20], times_ms[-20] + 2000, 100))
-    assert not of_kind(board.settle(), "ATTITUDE")
+    before_ms = clock_ms(board)
+    board.run(2)
+    assert clock_ms(board) == clock_ms(board) == before_ms + 2000
     assert board.expect("HEARTBEAT").base_mode & mav.MAV_MODE_FLAG_HIL_ENABLED  # With the clock standing still.
 
     for name in (b"SYS_HITL", b"NO_SUCH", b"CP_DIST"):
@@ -50,17 +54,15 @@ def test_lockstep_counts_ticks_and_a_reboot_keeps_parameters_and_mission(start):
     assert board.upload((mav.MAV_CMD_NAV_FOLLOW, 0, 0, 0, 0, 0, 5), request="MISSION_REQUEST") == 3
     board.link.mission_request_int_send(1, 1, 0)
     assert board.expect("MISSION_ITEM_INT").command == mav.MAV_CMD_NAV_WAYPOINT
-    board.link.mission_clear_all_send(1, 1)
+    board.upload()
     board.link.mission_request_list_send(1, 1)
     assert board.expect("MISSION_COUNT").count == 0
 
 
-def test_the_shell_and_the_version_name_the_same_build(start):
+def test_the_shell_names_the_build_and_shows_topics(start):
     board = start("--fault", "xy-valid-sticks", "--fault", "unused-limit-zero")
-    board.link.command_long_send(1, 1, mav.MAV_CMD_REQUEST_MESSAGE, 0, 148, 0, 0, 0, 0, 0, 0)
-    short_hash = bytes(board.expect("AUTOPILOT_VERSION").flight_custom_version)[::-1].hex()
     version = board.shell("ver all")
-    assert f"ver all\nHW arch: PX4HIL_VIRTUAL\nPX4 git-hash: {short_hash}" in version
+    assert "ver all\nHW arch: PX4HIL_VIRTUAL\nPX4 git-hash: " in version
     assert "\nFaults: unused-limit-zero xy-valid-sticks\nnsh> " in version
     assert board.shell("frobnicate now").startswith("frobnicate now\nnsh: frobnicate: command not found\nnsh> ")
     assert "never published" in board.shell("listener obstacle_distance")
@@ -102,6 +104,7 @@ def test_ftp_moves_files_and_stays_on_the_card(start, tmp_path):
 
 
 def test_the_log_header_is_resent_and_the_topic_file_is_read_when_the_logger_starts(start, tmp_path):
+    list_topics(tmp_path, "vehicle_local_position 100")
     board = start()
     board.reboot()
     board.acknowledges = False

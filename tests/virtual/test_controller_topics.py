@@ -22,7 +22,8 @@ def first_s(data, mask):
     return data["timestamp"][np.flatnonzero(mask)[0]] / 1e6
 
 
-def lose_gnss_and_find_it_elsewhere(board):
+def lose_gnss_and_find_it_elsewhere(board, folder):
+    list_topics(folder, "vehicle_local_position 100")
     board.reboot(SYS_HITL=1, EKF2_REQ_GPS_H=1.0)
     board.start_log()
     board.run(1.5, at_rest=True)
@@ -33,8 +34,8 @@ def lose_gnss_and_find_it_elsewhere(board):
     return data, np.argmax(np.diff(data["x"])) + 1
 
 
-def test_the_estimate_follows_gnss_with_px4s_timings(start):
-    data, jump = lose_gnss_and_find_it_elsewhere(start())
+def test_the_estimate_follows_gnss_with_px4s_timings(start, tmp_path):
+    data, jump = lose_gnss_and_find_it_elsewhere(start(), tmp_path)
     assert first_s(data, data["z_valid"]) - data["timestamp"][0] / 1e6 == approx(1.2, abs=0.15)
     valid_s = first_s(data, data["xy_valid"])
     later = data["timestamp"] > valid_s * 1e6
@@ -47,9 +48,9 @@ def test_the_estimate_follows_gnss_with_px4s_timings(start):
     assert np.isposinf(data["hagl_max_xy"]).all()
 
 
-def test_faults_bend_the_estimate(start):
+def test_faults_bend_the_estimate(start, tmp_path):
     faults = with_faults("xy-valid-sticks", "xy-counter-skips", "xy-delta-wrong-sign")
-    data, jump = lose_gnss_and_find_it_elsewhere(start(*faults))
+    data, jump = lose_gnss_and_find_it_elsewhere(start(*faults), tmp_path)
     assert data["xy_valid"][jump - 1]
     assert data["xy_reset_counter"][jump] - data["xy_reset_counter"][jump - 1] == 2
     assert data["delta_xy[0]"][jump] == approx(-30, abs=0.01)
@@ -84,7 +85,7 @@ def test_flow_range_and_scans(start, tmp_path, faulty):
 
 
 def test_a_switch_of_estimator_is_announced(start, tmp_path):
-    list_topics(tmp_path, "vehicle_local_position")
+    list_topics(tmp_path, "vehicle_local_position", "estimator_selector_status", "estimator_local_position 500")
     board = start()
     board.reboot(SENS_IMU_MODE=0)
     board.start_log()
@@ -102,7 +103,11 @@ def test_a_switch_of_estimator_is_announced(start, tmp_path):
 @pytest.mark.parametrize("faulty", [False, True])
 def test_a_mission_a_scan_and_a_landing(start, tmp_path, faulty):
     list_topics(
-        tmp_path, "position_setpoint_triplet", "obstacle_distance_fused 100", "vehicle_local_position_groundtruth 500"
+        tmp_path,
+        "position_setpoint_triplet",
+        "obstacle_distance_fused 100",
+        "vehicle_local_position_groundtruth 500",
+        "vehicle_local_position 100",
     )
     bugs = "mission-yaw-unwrapped", "negative-loiter-radius", "mission-coordinates-rounded", "fused-map-reads-past-scan"
     board = start(*with_faults(*bugs, "xy-counter-sticks") if faulty else [])
@@ -112,7 +117,7 @@ def test_a_mission_a_scan_and_a_landing(start, tmp_path, faulty):
     assert board.command(mav.MAV_CMD_MISSION_START) == mav.MAV_RESULT_TEMPORARILY_REJECTED
     board.run(3)
     assert board.command(mav.MAV_CMD_MISSION_START) == mav.MAV_RESULT_ACCEPTED
-    assert [m.seq for m in board.run(10) if m.get_type() == "MISSION_ITEM_REACHED"] == [0, 1]
+    assert "Mission finished, loitering" in [m.text for m in board.run(10) if m.get_type() == "STATUSTEXT"]
     assert board.command(mav.MAV_CMD_PREFLIGHT_REBOOT_SHUTDOWN, 1) == mav.MAV_RESULT_DENIED
     assert board.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 0) == mav.MAV_RESULT_TEMPORARILY_REJECTED
 

@@ -51,7 +51,18 @@ def ask(virtual, command, parameter, answer):
 
 
 def version(virtual):
-    return ask(virtual, mav.MAV_CMD_REQUEST_MESSAGE, mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION, "AUTOPILOT_VERSION")
+    """What `ver all` prints."""
+    with connect(virtual.port) as port:
+        link, said = mav.MAVLink(port, 255, 190), bytearray()
+        link.robust_parsing = True
+        link.serial_control_send(10, mav.SERIAL_CONTROL_FLAG_RESPOND, 0, 0, 8, b"ver all\n".ljust(70, b"\0"))
+
+        def whole():
+            for it in link.parse_buffer(port.read(65536)) or ():
+                said.extend(it.data[: it.count] if it.get_type() == "SERIAL_CONTROL" else b"")
+            return b"nsh> " in said.partition(b"PX4GUID")[2] and said.decode()
+
+        return until(whole)
 
 
 def scpi(virtual, instrument, line, timeout_s=DEADLINE_S):
@@ -116,7 +127,7 @@ def test_over_tcp_it_comes_back_at_its_address_and_a_uid_makes_another_board(vir
         with pytest.raises(serial.SerialException):
             serial.serial_for_url(other.port.replace("tcp:", "socket://"))
         other.mishap("plug")
-        assert version(other).uid2 != version(virtual).uid2
+        assert version(other).partition("PX4GUID")[2] != version(virtual).partition("PX4GUID")[2]
 
 
 def test_it_stays_in_its_bootloader_until_an_image_is_whole(virtual, tmp_path):
@@ -129,7 +140,7 @@ def test_it_stays_in_its_bootloader_until_an_image_is_whole(virtual, tmp_path):
     with connect(virtual.port) as port:
         Bootloader(port).flash(firmware)
 
-    assert bytes(version(virtual).flight_custom_version)[::-1].hex() == HASH[:16]
+    assert f"PX4 git-hash: {HASH}" in version(virtual)
 
 
 def test_a_hard_fault_shows_on_the_console_and_the_card(virtual):

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from px4hil.errors import InputError
 from px4hil.virtual.faults import Fault
 from px4hil.virtual.world.geometry import wrap_pi
 from px4hil.virtual.world.instruments.state import RigState
@@ -62,15 +61,7 @@ class Hardware:
     def load(self, name: str) -> dict[str, Any]:
         """Read one record of the non-volatile memory, which is empty until it is first stored."""
         path = self.folder / f"{name}.json"
-        try:
-            record = json.loads(path.read_bytes())
-        except FileNotFoundError:
-            return {}
-        except (OSError, ValueError) as error:
-            raise InputError(f"{path}: cannot be read ({error}); delete it to start afresh") from None
-        if not isinstance(record, dict):
-            raise InputError(f"{path}: holds no JSON object; delete it to start afresh")
-        return record
+        return json.loads(path.read_bytes()) if path.exists() else {}
 
     def store(self, name: str, record: dict[str, Any]) -> None:
         draft = self.folder / f"{name}.new"

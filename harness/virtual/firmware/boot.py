@@ -46,7 +46,7 @@ class Firmware:
         self._lockstep = False
         self._wall_s = self._ticked_to_s = wall_s
         # Within a tick, modules run in the order in which they are made: from the world to the wire.
-        version = Version(board)
+        Version(board)
         self._receiver = Receiver(board)
         world = FlightModel(board).world if board.mode is Mode.FLYING else hardware.world
         if board.mode is not Mode.CARRIED:
@@ -60,7 +60,7 @@ class Firmware:
             service(board)
         Diagnostics(board, Shell(board))
         self.second_link = SecondLink(board)
-        Telemetry(board, version)
+        Telemetry(board)
         board.wire.on_frame(mav.MAVLINK_MSG_ID_HIL_SENSOR, self._hil_sensor)
         board.wire.on_frame(mav.MAVLINK_MSG_ID_TIMESYNC, self._tell_time)
         board.wire.on_command(mav.MAV_CMD_USER_1, self._set_lockstep)

@@ -6,7 +6,7 @@ from px4hil.virtual.firmware.estimator.instance import LIMITS, origin_fields
 from px4hil.virtual.firmware.navigation.setpoints import Kind, place_of
 from px4hil.virtual.firmware.platform.bus import Sample
 from px4hil.virtual.firmware.platform.module import Board, Module
-from px4hil.virtual.firmware.platform.state import FlightMode, flight_mode, is_armed
+from px4hil.virtual.firmware.platform.state import is_armed
 from px4hil.virtual.firmware.sensing.sensors import IMU_PERIOD_US
 from px4hil.virtual.world.geometry import GRAVITY_M_S2, ZERO, Place, Vector, clamp, turn, wrap_pi
 from px4hil.virtual.world.motion import World
@@ -59,21 +59,10 @@ class FlightModel(Module):
 
     def _demand(self) -> tuple[Vector, float]:
         """The velocity and yaw rate that the controllers ask for."""
-        if flight_mode(self.bus) is FlightMode.POSITION:
-            return self._follow_sticks()
         setpoint = self.bus.latest("position_setpoint_triplet").get("current")
-        if not setpoint or not setpoint["valid"]:
+        if not setpoint or not setpoint["valid"]:  # As in Position mode, whose sticks it takes to be centred.
             return ZERO, 0.0
         return self._follow_setpoint(setpoint)
-
-    def _follow_sticks(self) -> tuple[Vector, float]:
-        sticks, params = self.bus.latest("manual_control_setpoint"), self.params
-        if not sticks or self.clock.since_s(sticks["timestamp"]) > params["COM_RC_LOSS_T"]:
-            return ZERO, 0.0
-        speed_m_s = params["MPC_VEL_MANUAL"]
-        north, east = turn(sticks["pitch"] * speed_m_s, sticks["roll"] * speed_m_s, self.world.attitude_rad[2])
-        climb_m_s = sticks["throttle"] * params["MPC_Z_V_AUTO_UP" if sticks["throttle"] > 0 else "MPC_Z_V_AUTO_DN"]
-        return (north, east, -climb_m_s), sticks["yaw"] * math.radians(params["MPC_MAN_Y_MAX"])
 
     def _follow_setpoint(self, setpoint: Sample) -> tuple[Vector, float]:
         world, params = self.world, self.params

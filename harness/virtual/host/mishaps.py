@@ -1,6 +1,6 @@
 """What can be made to go wrong around the firmware, by a line on standard input."""
 
-from contextlib import suppress
+import re
 
 from px4hil.errors import InputError
 from px4hil.virtual.host.loop import Host
@@ -18,7 +18,7 @@ def cause(line: str, host: Host) -> None:
             host.plugged = word == "plug"
         case ["rename-on-reboot"]:
             host.renames = True
-        case ["loss", share] if _is_share(share):
+        case ["loss", share] if re.fullmatch(r"0(\.\d+)?|1(\.0*)?", share):
             host.line.loss = float(share)
         case ["mute" | "unmute" as word, name] if name in servers:
             servers[name].silent = word == "mute"
@@ -40,9 +40,3 @@ def cause(line: str, host: Host) -> None:
             host.reset()
         case _:
             raise InputError(f"{line.strip()!r} is not one of: {USAGE}")
-
-
-def _is_share(text: str) -> bool:
-    with suppress(ValueError):
-        return 0 <= float(text) <= 1
-    return False

@@ -50,10 +50,9 @@ class Ekf2(Module):
 
     def _publish_attitude(self) -> None:
         primary = self._selector.primary if self._selector else 0
-        if self._instances and (imu := self.bus.latest("vehicle_imu", primary)):
+        if self._instances and self.bus.latest("vehicle_imu", primary):
             roll, pitch, yaw = map(wrap_pi, self._instances[primary].attitude.euler)
-            euler = (roll, pitch, yaw)
-            self.publish("vehicle_attitude", {"q": quaternion(euler), "euler": euler, "rates": imu["gyro"]})
+            self.publish("vehicle_attitude", {"q": quaternion((roll, pitch, yaw))})
 
     def _publish_selection(self) -> None:
         if self._selector:
@@ -76,7 +75,7 @@ class Ekf2(Module):
                 count, self._instances, self._selector = len(self._instances), [], None
                 return "".join(f"INFO  [ekf2] stopping ekf2 instance {instance}\n" for instance in range(count))
             case ["status", *_]:
-                return self._status()
+                return f"INFO  [ekf2] available instances: {len(self._instances)}\n"
             case ["select_instance", number] if number.isdecimal():
                 if self._selector is None:
                     return "ERROR [ekf2] multi-EKF not active, unable to select instance\n"
@@ -84,16 +83,3 @@ class Ekf2(Module):
                     self._selector.wanted = int(number)
                 return ""
         return "Usage: ekf2 <command> [arguments...]\n"
-
-    def _status(self) -> str:
-        lines = [f"INFO  [ekf2] available instances: {len(self._instances)}"] if self._selector else []
-        for instance, estimator in enumerate(self._instances):
-            local = self.bus.latest(
-                "estimator_local_position" if self._selector else "vehicle_local_position", instance
-            )
-            valid = local.get("xy_valid", False)
-            lines.append(
-                f"ekf2:{instance} EKF dt: {STEP_US / 1e6:.4f}s, attitude: {estimator.attitude.aligned:d}, "
-                f"local position: {valid:d}, global position: {valid and local['xy_global']:d}"
-            )
-        return "\n".join(lines) + "\n"

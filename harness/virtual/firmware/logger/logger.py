@@ -15,18 +15,6 @@ from px4hil.virtual.firmware.platform.wire import Command, whole
 
 _TOPICS_FILE = "etc/logging/logger_topics.txt"
 _MAX_INSTANCES = 4
-_DEFAULT_PROFILE = """
-distance_sensor 1000
-estimator_local_position 500
-estimator_selector_status 10
-position_setpoint_triplet 200
-vehicle_attitude 50
-vehicle_land_detected
-vehicle_local_position 100
-vehicle_local_position_groundtruth 20
-vehicle_optical_flow 500
-vehicle_status
-"""
 
 
 @dataclass
@@ -85,18 +73,13 @@ class Logger(Module):
             listed = self._intervals((self.board.hardware.card / _TOPICS_FILE).read_text("latin-1"))
         except OSError:
             listed = {}
-        # The file replaces the profile in older firmware, and adds to it in newer.
-        replaces = listed and (self.board.hardware.layout == "v0" or not int(self.params["SDLOG_PROFILE"]) & 1)
-        intervals = listed if replaces else self._intervals(_DEFAULT_PROFILE) | listed
-        for (topic, instance), interval_ms in intervals.items():
+        for (topic, instance), interval_ms in listed.items():
             subscription = _Subscription(topic, instance, interval_ms * 1000)
             subscriber = partial(self._write, subscription)
             self.bus.subscribe(topic, subscriber, instance)
             self._subscriptions.append((subscription, subscriber))
         self._running = True
-        count = len({topic for topic, _ in listed})
-        found = f"INFO  [logger] logging {count} topics from logger_topics.txt\n" if listed else ""
-        return "INFO  [logger] logger started (mode=all)\n" + found
+        return "INFO  [logger] logger started (mode=all)\n"
 
     def _intervals(self, listing: str) -> dict[tuple[str, int], int]:
         """Read `topic [interval_ms [instance]]` lines. With no instance, a line stands for all of them."""

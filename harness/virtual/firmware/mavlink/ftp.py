@@ -20,7 +20,6 @@ _MOUNT = "/fs/microsd"
 _HEADER = struct.Struct("<HBBBBBxI")
 _DATA_BYTES = 239
 _BURST_BYTES = 35_000  # PX4 ends a burst here, and the client must ask for the rest.
-_CARD_FILE_BYTES = 2**28  # A write beyond this finds the card full, and not the host's disk.
 _CLUSTER_BYTES = 32768
 _BURST, _ACK, _NAK = 15, 128, 129
 
@@ -61,10 +60,8 @@ class Ftp(Module):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
         self._file: Path | None = None
-        self._writable = False
         self._last: tuple[_Request, Message] | None = None
         self._operations: dict[int, Callable[[_Request], bytes | None]] = {
-            0: lambda _: None,
             1: self._terminate,
             2: self._reset,
             3: self._list,
@@ -75,7 +72,6 @@ class Ftp(Module):
             8: lambda request: self._path(request).unlink(),
             9: lambda request: self._path(request).mkdir(),
             10: self._remove_folder,
-            11: lambda request: self._open(request, "ab"),
             14: self._crc32,
         }
         self.wire.on(mav.MAVLINK_MSG_ID_FILE_TRANSFER_PROTOCOL, self._receive)
@@ -153,7 +149,7 @@ class Ftp(Module):
             raise _RefusedError(Refusal.NO_SESSIONS)
         path = self._path(request)
         path.open(mode).close()
-        self._file, self._writable = path, mode != "rb"
+        self._file = path
         return struct.pack("<I", path.stat().st_size)
 
     def _read(self, request: _Request) -> bytes:
@@ -175,10 +171,6 @@ class Ftp(Module):
 
     def _write(self, request: _Request) -> bytes:
         path = self._session(request)
-        if not self._writable:
-            raise _RefusedError(Refusal.ERRNO, errno.EBADF)
-        if request.offset > _CARD_FILE_BYTES:
-            raise _RefusedError(Refusal.ERRNO, errno.ENOSPC)
         with path.open("r+b") as file:
             file.seek(request.offset)
             kept = _CLUSTER_BYTES - request.offset % _CLUSTER_BYTES if CORRUPTS_WRITES in self.faults else None

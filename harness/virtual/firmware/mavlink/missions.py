@@ -1,4 +1,4 @@
-"""The mission protocol. The stored mission is the topic `mission`; the navigator reports on `mission_result`."""
+"""The mission protocol. The stored mission is the topic `mission`."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 from px4hil.link.dialect import Message, mav
 from px4hil.virtual.faults import fault
-from px4hil.virtual.firmware.platform.bus import Sample
-from px4hil.virtual.firmware.platform.clock import SECOND_US
 from px4hil.virtual.firmware.platform.module import Board, Module
 from px4hil.virtual.firmware.platform.wire import degrees_of, sender_of
 
@@ -80,10 +78,6 @@ class Missions(Module):
         self.wire.on(mav.MAVLINK_MSG_ID_MISSION_ITEM_INT, self._receive_item)
         self.wire.on(mav.MAVLINK_MSG_ID_MISSION_REQUEST_LIST, self._send_count)
         self.wire.on(mav.MAVLINK_MSG_ID_MISSION_REQUEST_INT, self._send_item)
-        self.wire.on(mav.MAVLINK_MSG_ID_MISSION_CLEAR_ALL, self._clear)
-        self.wire.on(mav.MAVLINK_MSG_ID_MISSION_SET_CURRENT, self._set_current)
-        self.bus.subscribe("mission_result", self._progress)
-        self.clock.every(SECOND_US, self._send_current)
         board.pollers.append(self._retry)
 
     def _acknowledge(self, request: Message, result: int) -> None:
@@ -91,7 +85,8 @@ class Missions(Module):
 
     def _begin_upload(self, message: Message) -> None:
         if message.count == 0:
-            self._clear(message)
+            self._replace([] if message.mission_type == mav.MAV_MISSION_TYPE_MISSION else self._items, 0)
+            self._acknowledge(message, mav.MAV_MISSION_ACCEPTED)
         elif message.mission_type != mav.MAV_MISSION_TYPE_MISSION:
             self._acknowledge(message, mav.MAV_MISSION_UNSUPPORTED)
         elif message.count > _MAX_ITEMS:
@@ -151,31 +146,9 @@ class Missions(Module):
         fields = self._items[index]._asdict() | {"current": request.seq == self._current}
         self.wire.send(mav.MAVLink_mission_item_int_message(*sender_of(request), request.seq, **fields))
 
-    def _clear(self, request: Message) -> None:
-        if request.mission_type in (mav.MAV_MISSION_TYPE_MISSION, mav.MAV_MISSION_TYPE_ALL):
-            self._replace([], 0)
-        self._acknowledge(request, mav.MAV_MISSION_ACCEPTED)
-
-    def _set_current(self, request: Message) -> None:
-        if request.seq < len(self._items):
-            self._replace(self._items, request.seq)
-        else:
-            self.announce("WPM: WP CURR CMD: Not in list", mav.MAV_SEVERITY_CRITICAL)
-
     def _replace(self, items: list[Item], current: int) -> None:
         self._items, self._current = items, current
         self.board.hardware.store("mission", {"items": items})
         if CACHE_STALE in self.faults and len(items) > 2:
             items = [*items[:2], items[1], *items[3:]]
         self.publish("mission", {"items": items, "current_seq": current})
-        self._send_current()
-
-    def _progress(self, result: Sample) -> None:
-        if "seq_reached" in result:
-            self.wire.send(mav.MAVLink_mission_item_reached_message(result["seq_reached"]))
-        else:
-            self._current = result["seq_current"]
-            self._send_current()
-
-    def _send_current(self) -> None:
-        self.wire.send(mav.MAVLink_mission_current_message(self._current))

@@ -126,6 +126,4 @@ class Receiver(Module):
 
     def _sticks(self, sticks: Message) -> None:
         if sticks.target in (0, SYSTEM):
-            axes = {"pitch": sticks.x, "roll": sticks.y, "throttle": 2 * sticks.z - 1000, "yaw": sticks.r}
-            sample = {name: value / 1000 if abs(value) <= 1000 else 0.0 for name, value in axes.items()}
-            self.publish("manual_control_setpoint", sample)
+            self.publish("manual_control_setpoint", {})

@@ -150,7 +150,6 @@ class Navigator(Legs):
         last: Sample | None = None
         while self._mission_index < len(items):
             item = items[self._mission_index]
-            self.publish("mission_result", {"seq_current": self._mission_index})
             if item.command == mav.MAV_CMD_DO_CHANGE_SPEED:
                 self._cruise_as(item)
             elif item.command == mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
@@ -158,7 +157,6 @@ class Navigator(Legs):
             else:
                 yield from self._fly_item(item, last, items[self._mission_index + 1 :])
                 last = last if last and PREVIOUS_STICKS in self.faults else self._triplet["current"]
-            self.publish("mission_result", {"seq_reached": self._mission_index})
             self._mission_index += 1
         self._mission_index = 0
         self.announce("Mission finished, " + ("landed" if is_landed(self.bus) else "loitering"))

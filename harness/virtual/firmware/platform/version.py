@@ -1,22 +1,14 @@
-"""Who the board says it is: AUTOPILOT_VERSION and the shell's `ver`."""
+"""Who the board says it is: the shell's `ver`."""
 
 import hashlib
 import re
 from typing import NamedTuple
 
-from px4hil.link.dialect import Message, mav
 from px4hil.virtual.board.hardware import Hardware
 from px4hil.virtual.firmware.platform.module import Board, Module
 
 HW_ARCH = "PX4HIL_VIRTUAL"
 _RELEASES = {"v0": (1, 15, 0), "v1": (1, 18, 0)}
-_CAPABILITIES = (
-    mav.MAV_PROTOCOL_CAPABILITY_MISSION_INT
-    | mav.MAV_PROTOCOL_CAPABILITY_COMMAND_INT
-    | mav.MAV_PROTOCOL_CAPABILITY_FTP
-    | mav.MAV_PROTOCOL_CAPABILITY_MAVLINK2
-    | 16  # Parameters travel bytewise; older dialects have another name for this bit.
-)
 
 
 class Build(NamedTuple):
@@ -43,17 +35,7 @@ class Version(Module):
         board.shell_commands["ver"] = self._shell
         board.console.append(self._shell(["all"]))
 
-    def message(self) -> Message:
-        short_hash = bytes.fromhex(self._build.git_hash[:16])[::-1]
-        guid = self.board.hardware.guid
-        number, uid = self._build.number, int.from_bytes(guid[-8:], "big")
-        return mav.MAVLink_autopilot_version_message(
-            _CAPABILITIES, number, number, 0, 0, short_hash, short_hash, bytes(8), 0, 0, uid, guid
-        )
-
-    def _shell(self, words: list[str]) -> str:
-        if words != ["all"]:
-            return "Usage: ver <command> [arguments...]\n"
+    def _shell(self, _words: list[str]) -> str:
         lines = [
             f"HW arch: {HW_ARCH}",
             f"PX4 git-hash: {self._build.git_hash}",

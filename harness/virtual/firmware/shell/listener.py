@@ -14,9 +14,7 @@ class Listener(Module):
         board.shell_commands["listener"] = self._shell
 
     def _shell(self, words: list[str]) -> str:
-        if not words:
-            return "Usage: listener <command> [arguments...]\n"
-        topic = words[0]
+        topic = "".join(words[:1])
         layout = topic_layouts(self.board.hardware.layout).get(topic)
         if layout is None:
             return f"Topic {topic} did not match any known topics\n"

@@ -20,7 +20,7 @@ class ScpiServer:
         self._name = name
         self._handlers = handlers
         self._selector = selector
-        self._errors: deque[str] = deque()
+        self._errors: deque[str] = deque(maxlen=QUEUE_LENGTH)
         self._listener = socket.create_server((HOST, 0))
         self._listener.setblocking(False)
         selector.register(self._listener, selectors.EVENT_READ, self._accept)
@@ -57,10 +57,7 @@ class ScpiServer:
             try:
                 answers.append(self._execute(header, argument.strip()))
             except ScpiError as error:
-                if len(self._errors) < QUEUE_LENGTH:
-                    self._errors.append(str(error))
-                else:
-                    self._errors[-1] = '-350,"Queue overflow"'
+                self._errors.append(str(error))
         return list(filter(None, answers))
 
     def _execute(self, header: str, argument: str) -> str:
