@@ -1,4 +1,4 @@
-"""The known, harmless differences between PX4's specs and its firmware. docs/rules.md prints this table."""
+"""The known, harmless differences between PX4's specs and its firmware. docs/reference/rules.md prints this table."""
 
 from enum import Enum
 

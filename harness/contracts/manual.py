@@ -1,4 +1,4 @@
-"""docs/rules.md, from the rules themselves: `python -m px4hil.contracts.manual > docs/rules.md`."""
+"""docs/reference/rules.md, from the rules themselves: `python -m px4hil.contracts.manual > docs/reference/rules.md`."""
 
 import sys
 from collections import defaultdict
@@ -12,7 +12,7 @@ from px4hil.contracts.registry import all_rules
 _INTRODUCTION = """\
 # Rules
 
-<!-- Made from the code by `python -m px4hil.contracts.manual > docs/rules.md`. -->
+<!-- Made from the code by `python -m px4hil.contracts.manual > docs/reference/rules.md`. -->
 
 Each rule is held, violated or not exercised on every topic and instance that carries its message. An id never changes
 its meaning. [Checking logs](check.md) explains the results, and what the reset rules allow."""

@@ -23,7 +23,7 @@ def test_a_port_is_enough_and_nothing_may_arm(tmp_path):
 
 
 def test_the_example_in_the_docs_loads_however_it_is_saved(tmp_path):
-    example = BOARD + re.search(r"```toml\n(.*?)```", (ROOT / "docs/instruments.md").read_text(), re.DOTALL)[1]
+    example = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/reference/bench-file.md").read_text(), re.DOTALL)[-1]
     bench = load(tmp_path, example)
     assert bench.instruments.supply.profile == "rigol-dp800"
     assert bench.emulators.tfmini.device == "/dev/ttyS2"

@@ -169,5 +169,5 @@ def test_every_rule_has_a_case():
 
 
 def test_the_rules_page_is_current():
-    page = (ROOT / "docs/rules.md").read_text("utf-8")
-    assert page == rules_page(), "run: python -m px4hil.contracts.manual > docs/rules.md"
+    page = (ROOT / "docs/reference/rules.md").read_text("utf-8")
+    assert page == rules_page(), "run: python -m px4hil.contracts.manual > docs/reference/rules.md"
