@@ -10,6 +10,7 @@ from px4hil.contracts.places import fitting_message, places, shipped_specs
 from px4hil.contracts.registry import Rule, all_rules
 from px4hil.contracts.results import Finding, Judgement, RuleResult, RuleStatus
 from px4hil.errors import InputError
+from px4hil.releases.names import in_our_names, topic_names
 from px4hil.spec import MessageSpec, Specs
 from px4hil.spec.model import name_key
 from px4hil.trace.trace import Log, Trace
@@ -31,12 +32,13 @@ def judged_topics(specs: Specs | None = None) -> set[str]:
         topics.update(rule.uses)
         if rule.on and name_key(rule.on) not in known:
             topics.add(re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", rule.on).lower())
-    return topics
+    return {name for topic in topics for name in topic_names(topic)}
 
 
 def judge(log: Log, specs: Specs | None = None) -> Judgement:
     """`specs` adds its annotations, topics and constants to the shipped ones. Raises RuleError if a rule does."""
     results, violations, notes, errors = [], list[Finding](), list[Finding](), []
+    log = in_our_names(log)
     for _, trace in sorted(log.traces.items()):
         if not len(trace):
             continue

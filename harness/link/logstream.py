@@ -9,6 +9,7 @@ from px4hil.link.commands import RefusedError, enum_name, try_command
 from px4hil.link.dialect import mav
 from px4hil.link.frames import Frame
 from px4hil.link.link import Link, NoAnswerError, retrying
+from px4hil.releases.names import field_aliases, known_as, topic_in
 from px4hil.trace.decoder import Decoder
 from px4hil.trace.stream import Reassembler, StreamError
 from px4hil.trace.trace import Trace
@@ -86,14 +87,18 @@ class LogStream:
 
     def fields(self, topic: str) -> tuple[str, ...] | None:
         with self._link.lock:
-            return self._decoder.fields(topic)
+            own = self._decoder.fields(self._own(topic))
+        return own and (*own, *field_aliases(topic, own))
 
     def count(self, topic: str, instance: int) -> int:
-        return self._decoder.count(topic, instance)
+        return self._decoder.count(self._own(topic), instance)
 
     def trace(self, topic: str, instance: int, start: int = 0, stop: int | None = None) -> Trace:
         with self._link.lock:
-            return self._decoder.trace(topic, instance, start, stop)
+            return known_as(topic, self._decoder.trace(self._own(topic), instance, start, stop))
+
+    def _own(self, topic: str) -> str:
+        return topic_in(topic, self._decoder.fields)
 
     def _start(self) -> None:
         # If an earlier stop was lost the stream is still on, and a start would bring no header.

@@ -14,13 +14,16 @@ from px4hil.contracts.results import Finding
 from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.gate.record import CaseRecord, Observed
 from px4hil.link.parameters import Value
+from px4hil.releases.names import known_topics
 from px4hil.rig.feed import idle_sensors
 from px4hil.rig.sensors import Sensors
 from px4hil.run.capture import Capture
 from px4hil.run.evidence import Evidence
 from px4hil.run.measure import Measure
+from px4hil.run.preparation import ESTIMATOR_STARTED, Preparation
 from px4hil.run.settings import Settings
 from px4hil.run.timeline import Timeline
+from px4hil.tomlfile import suggestion
 
 # Some four minutes at full rate. Judging and plotting take a whole file, so this bounds a long test's memory.
 MAX_LOG_BYTES = 8 * 2**20
@@ -37,6 +40,7 @@ class Case:
         """Run, last first, before the test's changes are undone, unless the controller is to be booted afresh."""
         self.paused_s = 0.0
         """The longest break in the stimuli while the test captured."""
+        self._preparation = Preparation(bench, record, self.timeline)
         self._log: BinaryIO | None = None
         self._topics: frozenset[str] = frozenset()
         self._mark: int | None = None
@@ -55,6 +59,7 @@ class Case:
         with self.spending("settle_s"):
             bench.stream_topics(self._topics)
             self._mark = bench.changes.mark()
+            self._preparation.parameters |= parameters
             for name, value in parameters.items():
                 bench.changes.set_parameter(name, value)
             # A new estimator is a clean state at a fraction of the cost of a boot.
@@ -64,7 +69,7 @@ class Case:
             self._drain()
             self._open_log()
             if mode is Mode.CARRIED:
-                self.timeline.stimulus("estimator started, on IMU, magnetometer and barometer")
+                self.timeline.stimulus(ESTIMATOR_STARTED)
                 bench.shell.insist("ekf2 start")
             if mode.flies:
                 self.sensors.sticks.on()
@@ -80,11 +85,14 @@ class Case:
                 # A new logger begins with the last sample of each topic, which may be an earlier test's.
                 self._drain()
         if self.bench.stream.fields(topic) is None:
+            if topic not in known_topics():
+                raise InputError(f"no release of PX4 has a topic {topic}{suggestion(topic, known_topics())}")
             raise UnavailableError(f"this build has no topic {topic}")
         return Capture(self.bench.stream, self.timeline, topic, instance)
 
     def set_parameter(self, name: str, value: Value) -> None:
         self.timeline.stimulus(f"parameter {name} = {value:g}")
+        self._preparation.parameters[name] = value
         self.bench.changes.set_parameter(name, value)
 
     def reboot(self) -> None:
@@ -107,6 +115,7 @@ class Case:
     def new_log(self) -> Iterator[None]:
         """Around whatever ends the log stream and starts another."""
         self._drain()
+        self._confirm_preparation()
         self._close_log()
         yield
         self._open_log()
@@ -127,6 +136,7 @@ class Case:
         try:
             if drain and self._log:
                 self._drain()
+                self._confirm_preparation()
         finally:
             self._close_log()
 
@@ -185,6 +195,14 @@ class Case:
 
     def _fail_measurement(self, name: str, message: str) -> None:
         self.record.violations.append(self.own_finding(message, name))
+
+    def _confirm_preparation(self) -> None:
+        with self.spending("settle_s"):
+            unmet = self._preparation.unmet()
+        if unmet:
+            # What the test measured then says nothing of the firmware. The rules still judge what was published.
+            self.record.violations.clear()
+            raise BenchError("; ".join(unmet))
 
     def _drain(self) -> None:
         if not self.bench.stream.is_on:

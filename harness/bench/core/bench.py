@@ -2,21 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Set
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from px4hil.bench.config.file import BenchFile
 from px4hil.bench.core.changes import Changes
 from px4hil.bench.core.identity import identify
 from px4hil.bench.core.modes import Mode, mode_parameters
 from px4hil.bench.core.modules import is_unknown_command
-from px4hil.bench.core.topics import LIST_FILE, topic_list
+from px4hil.bench.core.naming import NamedParameters, NamedShell
+from px4hil.bench.core.topics import LIST_FILE, STANDARD_TOPICS, topic_list
+from px4hil.bench.core.witnesses import with_witnesses
 from px4hil.errors import BenchError, UnavailableError
 from px4hil.gate.record import Identity
 from px4hil.link.ftp import Ftp
 from px4hil.link.link import Link
 from px4hil.link.logstream import CannotStreamError, LogStream
-from px4hil.link.parameters import Parameters
-from px4hil.link.shell import Shell
+from px4hil.releases.names import assumed_defaults, topic_names
 from px4hil.rig.emulators.base import Emulator
 from px4hil.rig.feed import Feed
 from px4hil.rig.instruments.rack import Rack
@@ -29,8 +30,8 @@ class Bench(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.link = Link()
-        self.params = Parameters(self.link)
-        self.shell = Shell(self.link)
+        self.params = NamedParameters(self.link)
+        self.shell = NamedShell(self.link)
         self.ftp = Ftp(self.link)
         self.stream = LogStream(self.link)
         self.changes = Changes(self.params, self.ftp)
@@ -41,6 +42,7 @@ class Bench(ABC):
         self._emulators: dict[str, Emulator] = {}
         self._identity: Identity | None = None
         self._topics: Set[str] = frozenset()
+        self._lacking_topics: set[str] = set()
 
     @property
     def identity(self) -> Identity:
@@ -51,7 +53,8 @@ class Bench(ABC):
     @property
     def card(self) -> str:
         """The storage card's root, as MAVLink FTP names it."""
-        return "." if self.identity.kind == "sitl" else "/fs/microsd"
+        # Up to v1.15 the path is joined to the simulator's "." with nothing between, so "./etc" would be "../etc".
+        return "/." if self.identity.kind == "sitl" else "/fs/microsd"
 
     def lacks(self, need: str) -> str:
         """Why a test that needs this cannot run here; empty if it can. A need is a mode or a piece of equipment."""
@@ -147,7 +150,13 @@ class Bench(ABC):
         """Put back what was changed, and let go of everything, whatever state the bench is in."""
 
     def _set_up(self, mode: Mode) -> None:
-        self._identity = identify(self.shell, self.name)
+        before, self._identity = self._identity, identify(self.shell, self.name)
+        if before is None or before.git_hash != self._identity.git_hash:
+            self.params.lacking.clear()
+            self._lacking_topics.clear()
+        for name, value in assumed_defaults(mode).items():
+            with suppress(UnavailableError):
+                self.changes.set_parameter(name, value)
         for name, value in mode_parameters(mode).items():
             self.changes.set_parameter(name, value)
         self._start_logger()
@@ -157,8 +166,20 @@ class Bench(ABC):
     def _start_logger(self) -> None:
         if self.stream.is_on:
             self.stream.stop()
-        self.changes.write_file(self.card, LIST_FILE, topic_list(self._topics))
+        topics = STANDARD_TOPICS | self._topics
+        self.changes.write_file(self.card, LIST_FILE, with_witnesses(topic_list(self._topics), topics))
         self.shell.insist("logger stop")
         if is_unknown_command(self.shell.insist("logger start -t -m mavlink")):
             raise CannotStreamError("this build has no logger")
         self.stream.start()
+        for topic in sorted(topics - self._lacking_topics):
+            if self.stream.fields(topic) is None:
+                self._confirm_lack(topic)
+
+    def _confirm_lack(self, topic: str) -> None:
+        """A logger that has not read our list streams its own choice of topics, at its own rates."""
+        for name in topic_names(topic):
+            said = self.shell.insist(f"listener {name} -n 1")
+            if "never published" in said or "TOPIC:" in said:
+                raise BenchError(f"the topic {name} is not logged, though the build has it and {LIST_FILE} lists it")
+        self._lacking_topics.add(topic)

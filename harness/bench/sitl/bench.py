@@ -13,16 +13,16 @@ from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.pacing import TURN_US
 from px4hil.bench.core.process import Process, on_one_core
 from px4hil.bench.sitl.emulators import emulator_on_pty
-from px4hil.bench.sitl.folder import Instance, check_build, lay_out
+from px4hil.bench.sitl.folder import Instance, airframe, check_build, lay_out
 from px4hil.bench.sitl.pacing import SIH_SPEED, FreeRunning, Lockstep
 from px4hil.errors import BenchError, InputError
 from px4hil.link.ports import PseudoTerminal, TcpPort
 from px4hil.link.shell import plain_text
+from px4hil.releases.names import airframes
 from px4hil.rig.emulators.base import Emulator
 from px4hil.rig.emulators.opening import EMULATORS
 from px4hil.rig.geo import HOME
 
-_AIRFRAMES = {Mode.CARRIED: 10016, Mode.PHYSICAL: 10016, Mode.FLYING: 10040, Mode.AEROPLANE: 10041}
 # A simulator has no sensors of its own, so in physical mode it is fed what a Pixhawk on a desk would read.
 _IMUS = {Mode.CARRIED: 1, Mode.PHYSICAL: 2}
 _ESTIMATORS = {
@@ -49,6 +49,10 @@ class SitlBench(Bench):
         self._console_read = 0
 
     def lacks(self, need: str) -> str:
+        if need in tuple(Mode) and airframe(self._build, need) is None:
+            return (
+                f"this build has no airframe {' or '.join(map(str, airframes('sitl', need)))}, which {need} mode needs"
+            )
         return "" if need in EMULATORS else super().lacks(need)
 
     def _open_emulator(self, name: str) -> Emulator:
@@ -64,8 +68,11 @@ class SitlBench(Bench):
     def _boot(self, mode: Mode) -> None:
         self._stop()
         self.changes.forget()
-        lay_out(self._build, self._scratch / "root")
+        lay_out(self._build, self._scratch / "root", _ESTIMATORS.get(mode, {}))
         self._start(mode)
+        for name, value in {"SYS_AUTOSTART": airframe(self._build, mode), **_ESTIMATORS.get(mode, {})}.items():
+            if (found := self.params.get(name)) != value:
+                raise BenchError(f"PX4 booted with {name} = {found}, and not with the {value} that {mode} mode needs")
 
     def _reboot(self, mode: Mode) -> None:
         # A simulator build cannot reboot itself. What it has saved stays in its folder for the next process.
@@ -83,7 +90,7 @@ class SitlBench(Bench):
         self.link.attach(port)
         self.feed.imus = _IMUS.get(mode, 0)
         command = [str(self._build / "bin/px4"), "-d", "-i", str(self._instance.number), "-s", "etc/init.d-posix/rcS"]
-        environment = _environment(mode, port.device)
+        environment = _environment(mode, airframe(self._build, mode), port.device)
         root = self._scratch / "root"
         process = self._process = Process("PX4", command, root, environment, self._console, self._instance.litter)
         if self.feed.imus:
@@ -124,17 +131,16 @@ class SitlBench(Bench):
         self.link.detach()
 
 
-def _environment(mode: Mode, device: str) -> dict[str, str]:
+def _environment(mode: Mode, autostart: int | None, device: str) -> dict[str, str]:
     """Without the user's own PX4 settings, which could point the simulator at another host."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("PX4_", "replay"))}
     ours = {
         "PX4HIL_LINK": device,
-        "PX4_SYS_AUTOSTART": _AIRFRAMES[mode],
+        "PX4_SYS_AUTOSTART": autostart,
         "PX4_SIM_HOST_ADDR": "127.0.0.1",
         "PX4_HOME_LAT": HOME.lat_deg,
         "PX4_HOME_LON": HOME.lon_deg,
         "PX4_HOME_ALT": HOME.alt_m,
         **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": SIH_SPEED}),
-        **{f"PX4_PARAM_{name}": value for name, value in _ESTIMATORS.get(mode, {}).items()},
     }
     return inherited | {name: str(value) for name, value in ours.items()}

@@ -4,11 +4,13 @@ import re
 import shutil
 import socket
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from px4hil.errors import BenchError, InputError
+from px4hil.releases.names import airframes, parameter_names
 
 _SIMULATOR_PORT = 4560
 # Clear of the low numbers that people start by hand; the number plus one must be a MAVLink system id.
@@ -18,6 +20,8 @@ _LEFT_OUT = re.compile(
     r"^([ \t]*)(?:mavlink (?:start|stream)|(?:uxrce_dds_client|microdds_client|zenoh|logger) start)\b.*$", re.MULTILINE
 )
 _BOOT_COMPLETE = re.compile(r"^mavlink boot_complete", re.MULTILINE)
+# The first module to start, after the airframe has had its say. Only newer scripts read PX4_PARAM_ variables.
+_FIRST_MODULE = re.compile(r"^(?=dataman start)", re.MULTILINE)
 _OUR_LINK = 'mavlink start -x -d "$PX4HIL_LINK" -b 3000000 -r 4000000 -m custom -f\n'
 
 
@@ -29,7 +33,13 @@ def check_build(build: Path) -> None:
             raise InputError(f"{build}: not a PX4 simulator build, since it has no {part}")
 
 
-def lay_out(build: Path, root: Path) -> None:
+def airframe(build: Path, mode: str) -> int | None:
+    """The build's airframe for the mode."""
+    folder = build / "etc/init.d-posix/airframes"
+    return next((number for number in airframes("sitl", mode) if any(folder.glob(f"{number}_*"))), None)
+
+
+def lay_out(build: Path, root: Path, parameters: Mapping[str, float] | None = None) -> None:
     """Give `root` a copy of the build's start-up scripts whose only link is the serial line in $PX4HIL_LINK."""
     shutil.rmtree(root, ignore_errors=True)
     shutil.copytree(build / "etc", root / "etc", copy_function=shutil.copyfile, ignore_dangling_symlinks=True)
@@ -39,7 +49,11 @@ def lay_out(build: Path, root: Path) -> None:
         if script.is_file():
             script.write_text(_LEFT_OUT.sub(r"\1:", script.read_text("latin-1")), "latin-1")
     start_up = root / "etc/init.d-posix/rcS"
-    text, found = _BOOT_COMPLETE.subn(lambda line: _OUR_LINK + line[0], start_up.read_text("latin-1"), count=1)
+    settings = "".join(
+        f"param set {own} {value}\n" for name, value in (parameters or {}).items() for own in parameter_names(name)
+    )
+    text = _FIRST_MODULE.sub(settings, start_up.read_text("latin-1"), count=1)
+    text, found = _BOOT_COMPLETE.subn(lambda line: _OUR_LINK + line[0], text, count=1)
     # PX4 exits if the script's last command fails, as the stock one does in a build without the replay module.
     start_up.write_text(f"{text}\n{'' if found else _OUR_LINK}true\n", "latin-1")
 

@@ -1,0 +1,72 @@
+"""The shipped data, and that which a team adds for its fork."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from px4hil.tomlfile import Document, Table, load_toml
+
+VARIABLE = "PX4HIL_RELEASES"
+FOLDER = Path(__file__).parent
+
+# These go into shell commands and the logger's list.
+Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
+ParameterName = Annotated[Name, Field(max_length=16)]
+ModeName = Literal["carried", "flying", "aeroplane", "physical"]
+Airframes = dict[ModeName, list[Annotated[int, Field(gt=0)]]]
+
+
+class Witness(Table):
+    """How the firmware's own data shows a fed sensor."""
+
+    arrives: Name
+    """The topic that the firmware first makes of it."""
+    switches: dict[ParameterName, int] = Field(default_factory=dict)
+    """The estimator fuses it only if each of these parameters has one of these bits set."""
+    fused: list[Name] = Field(default_factory=list)
+    """Flags of estimator_status_flags, of which one is then set."""
+
+
+class Sign(Table):
+    """A failure by which a fault shows. In each of the four, `*` stands for any text."""
+
+    test: str
+    rule: str
+    field: str
+    topic: str = "*"
+
+
+class Fault(Table):
+    title: str
+    cause: str
+    seen: list[str] = Field(default_factory=list)
+    """The builds that have it."""
+    fix: str = ""
+    """The upstream commit that mends it."""
+    link: str = ""
+    signs: list[Sign] = Field(min_length=1)
+
+
+class Releases(Document):
+    parameters: dict[ParameterName, list[ParameterName]] = Field(default_factory=dict)
+    topics: dict[Name, list[Name]] = Field(default_factory=dict)
+    fields: dict[Name, dict[Name, list[Name]]] = Field(default_factory=dict)
+    commands: dict[Name, list[Name]] = Field(default_factory=dict)
+    airframes: dict[Literal["sitl", "board"], Airframes] = Field(default_factory=dict)
+    defaults: dict[ModeName, dict[ParameterName, float]] = Field(default_factory=dict)
+    stimuli: dict[str, Witness] = Field(default_factory=dict)
+    findings: dict[Annotated[str, Field(pattern=r"^[a-z0-9-]+$")], Fault] = Field(default_factory=dict)
+
+
+def sources() -> tuple[Releases, ...]:
+    """A team's files first, since what they say wins."""
+    return _load(os.environ.get(VARIABLE, ""))
+
+
+@functools.cache
+def _load(listed: str) -> tuple[Releases, ...]:
+    own = [Path(path) for path in listed.split(os.pathsep) if path]
+    return tuple(load_toml(path, Releases) for path in [*own, FOLDER / "names.toml", FOLDER / "findings.toml"])
