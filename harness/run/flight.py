@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from enum import Enum
+from functools import partial
 
 from px4hil.bench.core.modes import Mode
-from px4hil.errors import FirmwareError, UnavailableError
+from px4hil.bench.core.pacing import RebootedError
+from px4hil.errors import BenchError, FirmwareError
 from px4hil.link.commands import RefusedError, command_at, enum_name, try_command
 from px4hil.link.dialect import mav
 from px4hil.link.missions import MissionItem, upload_mission
@@ -32,7 +34,6 @@ _ITEMS_SAID = 3
 _HOVER_M = 3
 _LOWEST_M = 1.8
 _CIRCLING_M = 15
-_AEROPLANE_THRUST_N = 6
 
 
 class _Mode(Enum):
@@ -56,8 +57,6 @@ class Flight:
         self.scan = case.sensors.scan
         self.rangefinder = case.sensors.rangefinder
         case.on_exit.append(self._leave)
-        if case.bench.mode is Mode.AEROPLANE:
-            self._give_thrust()
 
     def on_ground(self) -> None:
         """Be landed, disarmed and ready to fly."""
@@ -65,6 +64,7 @@ class Flight:
             if self._armed:
                 self.land()
                 self._until("vehicle_status", lambda s: s.arming_state != _ARMED, "land and disarm", _TRAVEL_S)
+        with self._preparing():
             self._until("vehicle_local_position", lambda s: s.xy_valid and s.xy_global, "find its place", _READY_S)
             self._set_mode(_Mode.HOLD)
             self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
@@ -74,10 +74,10 @@ class Flight:
         circles = self._case.bench.mode is Mode.AEROPLANE
         if not self._armed:
             self.on_ground()
-            with self._case.spending("settle_s"):
+            with self._preparing():
                 self.takeoff(_CIRCLING_M if circles else _HOVER_M)
                 self._until("vehicle_status", lambda s: s.nav_state == _Mode.HOLD.value[2], "take off", _TRAVEL_S)
-        with self._case.spending("settle_s"):
+        with self._preparing():
             settled = _lasting(lambda sample: circles or _is_still(sample))
             position = self._until("vehicle_local_position", settled, "settle", _TRAVEL_S)
             # Earlier tests may each have left it a little lower.
@@ -168,12 +168,16 @@ class Flight:
             self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).arming_state == _ARMED
         )
 
-    def _give_thrust(self) -> None:
-        """Newer SIH has a parameter for it, which the simulator's airframe leaves too low to lift off."""
-        bench = self._case.bench
-        with self._case.spending("settle_s"), suppress(UnavailableError):
-            if bench.params.get("SIH_F_T_MAX") < _AEROPLANE_THRUST_N:
-                bench.changes.set_parameter("SIH_F_T_MAX", _AEROPLANE_THRUST_N)
+    @contextmanager
+    def _preparing(self) -> Iterator[None]:
+        """A vehicle that does not get to where a test begins has shown nothing about that test's requirement."""
+        try:
+            with self._case.spending("settle_s"):
+                yield
+        except RebootedError:
+            raise
+        except FirmwareError as error:
+            raise BenchError(f"the vehicle could not be made ready: {error}") from None
 
     def _send_to(self, place: Place, number: int, *params: float) -> None:
         with _refusal_is_a_failure():
@@ -190,7 +194,13 @@ class Flight:
 
     def _set_mode(self, mode: _Mode) -> None:
         main, sub, state = mode.value
-        self._order(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
+        end_us = self._timeline.now_us + _MODE_CHANGE_S * 1e6
+        shown = partial(self._newest, "vehicle_status", lambda s: s.nav_state == state)
+        # Some builds accept the command before commander has seen it, so only the status tells that it was put off.
+        while self._timeline.now_us < end_us:
+            self._order(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
+            if shown() or self._timeline.follow_log(self._timeline.now_us + _ASK_AGAIN_US, shown):
+                return
         self._until("vehicle_status", lambda s: s.nav_state == state, f"enter {mode.name.lower()} mode", _MODE_CHANGE_S)
 
     def _leave(self) -> None:
@@ -201,17 +211,17 @@ class Flight:
 
     def _until(self, topic: str, holds: Callable[[Sample], bool], what: str, within_s: float) -> Sample:
         """The topic's newest sample, once it shows a state. This is not the test's own look, so it moves no horizon."""
-        stream = self._case.bench.stream
-
-        def found() -> Sample | None:
-            count = stream.count(topic, 0)
-            return sample if count and holds(sample := Sample(stream.trace(topic, 0, count - 1, count), 0, 0)) else None
-
+        found = partial(self._newest, topic, holds)
         if (sample := found()) is None:
             with self._timeline.waiting(f"the vehicle to {what}, within {within_s:g} s") as step:
                 if (sample := self._timeline.follow_log(step.start_us + round(within_s * 1e6), found)) is None:
                     raise FirmwareError(f"the vehicle did not {what} within {within_s:g} s")
         return sample
+
+    def _newest(self, topic: str, holds: Callable[[Sample], bool]) -> Sample | None:
+        stream = self._case.bench.stream
+        count = stream.count(topic, 0)
+        return sample if count and holds(sample := Sample(stream.trace(topic, 0, count - 1, count), 0, 0)) else None
 
 
 @contextmanager

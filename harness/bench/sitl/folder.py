@@ -20,8 +20,8 @@ _LEFT_OUT = re.compile(
     r"^([ \t]*)(?:mavlink (?:start|stream)|(?:uxrce_dds_client|microdds_client|zenoh|logger) start)\b.*$", re.MULTILINE
 )
 _BOOT_COMPLETE = re.compile(r"^mavlink boot_complete", re.MULTILINE)
-# The first module to start, after the airframe has had its say. Only newer scripts read PX4_PARAM_ variables.
-_FIRST_MODULE = re.compile(r"^(?=dataman start)", re.MULTILINE)
+# The airframe and the simulator have had their say by then. Only newer scripts read PX4_PARAM_ variables.
+_SENSORS_START = re.compile(r"^(?=[ \t]*sensors start)", re.MULTILINE)
 _OUR_LINK = 'mavlink start -x -d "$PX4HIL_LINK" -b 3000000 -r 4000000 -m custom -f\n'
 
 
@@ -52,7 +52,7 @@ def lay_out(build: Path, root: Path, parameters: Mapping[str, float] | None = No
     settings = "".join(
         f"param set {own} {value}\n" for name, value in (parameters or {}).items() for own in parameter_names(name)
     )
-    text = _FIRST_MODULE.sub(settings, start_up.read_text("latin-1"), count=1)
+    text = _SENSORS_START.sub(settings, start_up.read_text("latin-1"), count=1)
     text, found = _BOOT_COMPLETE.subn(lambda line: _OUR_LINK + line[0], text, count=1)
     # PX4 exits if the script's last command fails, as the stock one does in a build without the replay module.
     start_up.write_text(f"{text}\n{'' if found else _OUR_LINK}true\n", "latin-1")
