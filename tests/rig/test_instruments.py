@@ -1,8 +1,10 @@
 """The drivers, through PyVISA and TCP, against the virtual instruments."""
 
 import math
+import os
 import socket
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -75,22 +77,23 @@ def test_settings_left_from_before_never_reach_the_output(rig):
         (
             "rigol-dp800",
             ":SOUR2:VOLT 5|:SOUR2:VOLT?|:SOUR2:CURR 1.5|:SOUR2:CURR?|"
-            ":OUTP CH2,ON|:MEAS:VOLT? CH2|:MEAS:CURR? CH2|:OUTP CH2,OFF",
+            ":OUTP CH2,ON|:MEAS:VOLT? CH2|:MEAS:CURR? CH2|:OUTP CH2,OFF|:MEAS:VOLT? CH2",
         ),
         (
             "keysight-e36300",
             "VOLT 5, (@2)|VOLT? (@2)|CURR 1.5, (@2)|CURR? (@2)|"
-            "OUTP 1, (@2)|MEAS:VOLT? (@2)|MEAS:CURR? (@2)|OUTP 0, (@2)",
+            "OUTP 1, (@2)|MEAS:VOLT? (@2)|MEAS:CURR? (@2)|OUTP 0, (@2)|MEAS:VOLT? (@2)",
         ),
         (
             "siglent-spd3303x",
-            "CH2:VOLT 5|CH2:VOLT?|CH2:CURR 1.5|CH2:CURR?|OUTP CH2,ON|MEAS:VOLT? CH2|MEAS:CURR? CH2|OUTP CH2,OFF",
+            "CH2:VOLT 5|CH2:VOLT?|CH2:CURR 1.5|CH2:CURR?|"
+            "OUTP CH2,ON|MEAS:VOLT? CH2|MEAS:CURR? CH2|OUTP CH2,OFF|MEAS:VOLT? CH2",
         ),
     ],
 )
 def test_supply_profiles(rig, monkeypatch, profile, expected):
     no_error = {"rigol": '0,"No error"', "keysight": '+0,"No error"', "siglent": "0  No Error"}[profile.split("-")[0]]
-    answers = iter([no_error, "+5.00000000E+00", no_error, "1.500", no_error, "4.998", "0.31", no_error])
+    answers = iter([no_error, "+5.00000000E+00", no_error, "1.500", no_error, "4.998", "0.31", no_error, "0.002"])
     monkeypatch.setattr(rig.virtual.servers["supply"], "_obey", lambda line: [next(answers)] if "?" in line else [])
     supply = rig.rack(supply={"profile": profile, "channel": 2}).supply
     supply.on()
@@ -187,6 +190,50 @@ def test_a_late_answer_is_not_taken_for_the_next(rig, monkeypatch):
             meter.voltage_v()
     gave_up.set()
     assert meter.current_a() == 0
+
+
+class SerialMeter:
+    """On a pseudo-terminal, which a new connection does not empty. It answers in order, or holds its answers back."""
+
+    def __init__(self):
+        self.ours, self.theirs = os.openpty()
+        self.held, self.lateness = [], iter(())
+        settings = {"resource": f"ASRL{os.ttyname(self.theirs)}::INSTR", "timeout_s": 0.25}
+        self.rack = Rack(InstrumentsSettings(multimeter=settings), Limits(), lambda _: None)
+        threading.Thread(target=self.serve, daemon=True).start()
+
+    def serve(self):
+        answers = {"*IDN?": "ACME,M1", "SYST:ERR?": "0,none", "MEAS:VOLT:DC?": "5.1", "MEAS:CURR:DC?": "0.29"}
+        with suppress(OSError), os.fdopen(self.ours, "rb", buffering=0) as line:
+            for query in line:
+                self.held.append(answers[query.decode().strip()])
+                for _ in range(len(self.held) - next(self.lateness, 0)):
+                    os.write(self.ours, f"{self.held.pop(0)}\n".encode())
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="there are no pseudo-terminals here")
+@pytest.mark.parametrize("answers_behind", [[1], [1, 2], [1, 2, 1, 2], [1, 1, 1, 1, 1, 1]])
+def test_late_answers_on_a_serial_line_are_never_taken_for_later_ones(answers_behind):
+    meter = SerialMeter()
+    driver, readings = meter.rack.multimeter, []
+    meter.held.append("5.1")  # To a program that was killed.
+    assert driver.identify() == "ACME,M1"
+    meter.lateness = iter(answers_behind)
+    for read, right in [(driver.voltage_v, 5.1), (driver.current_a, 0.29)] * 5:
+        with suppress(BenchError):
+            readings.append(read() == right)
+    meter.rack.close()
+    os.close(meter.theirs)
+    assert all(readings)
+    assert 4 <= len(readings) < 10
+
+
+def test_an_output_that_stays_on_is_an_error(rig, monkeypatch):
+    monkeypatch.setattr("px4hil.rig.instruments.supply._DISCHARGE_S", 0)
+    rack = rig.rack(supply={"commands": {"output_off": "OUTP ON"}})
+    rack.supply.set_voltage(0.5)
+    with pytest.raises(BenchError, match="switch its output off, but it has 5 V"):
+        rack.make_safe()
 
 
 def test_identify_discards_old_errors(rig):

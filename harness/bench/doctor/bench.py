@@ -18,11 +18,10 @@ from px4hil.link.ports import open_port
 from px4hil.rig.emulators.opening import open_emulator
 from px4hil.rig.emulators.settings import EmulatorSettings
 from px4hil.rig.instruments.rack import Rack
+from px4hil.rig.instruments.supply import OFF_BELOW_V
 
 _SILENT_INSTRUMENT = "switch it on, and check its cable, `resource`, `baud` and the terminations in the bench file"
 _WILL_NOT_OPEN = "check its name in the bench file, and close any program that uses it"
-# Far below any supply that a flight controller runs on.
-_OFF_BELOW_V = 1.0
 
 
 def examine_bench(file: BenchFile, state: Path) -> Iterator[Note]:
@@ -56,7 +55,7 @@ def _instruments(rack: Rack) -> Iterator[Note]:
     for name, instrument in rack.present.items():
         try:
             yield ok(name, instrument.identify())
-            if instrument is rack.supply and rack.supply.voltage_v() < _OFF_BELOW_V:
+            if instrument is rack.supply and rack.supply.voltage_v() < OFF_BELOW_V:
                 yield _unpowered(name, "its output is off")
             if instrument is rack.relay and not rack.relay.is_on():
                 yield _unpowered(name, "it is open")

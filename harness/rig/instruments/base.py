@@ -19,7 +19,7 @@ class Instrument:
 
     def identify(self) -> str:
         """Ask who is there, and discard errors left from before. Changes no setting."""
-        identity = self._scpi.text("identify")
+        identity = self._scpi.identify()
         self._scpi.drain_errors()
         return identity
 

@@ -51,6 +51,9 @@ SUPPLY: dict[str, Commands] = {
     },
 }
 
+# Its users report that it loses a command that follows another within 10 to 20 ms.
+GAPS_S = {"siglent-spd3303x": 0.025}
+
 MULTIMETER = {"generic": _COMMON | {"measure_voltage": "MEAS:VOLT:DC?", "measure_current": "MEAS:CURR:DC?"}}
 
 RELAY = {

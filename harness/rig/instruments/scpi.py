@@ -20,6 +20,8 @@ _ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 MAX_QUEUED_ERRORS = 64
 # SCPI writes infinity (an overload) as 9.9E37 and not-a-number as 9.91E37.
 OVERLOAD = 9.9e37
+# How a reading, a flag or an entry of the error queue begins.
+_NO_IDENTITY = re.compile(r"[+-]?\.?\d|(ON|OFF)$", re.IGNORECASE)
 
 
 class Scpi:
@@ -30,6 +32,15 @@ class Scpi:
         self._commands = settings.all_commands
         self._transcript = transcript
         self._resource: MessageBasedResource | None = None
+        self._identity = ""
+        self._in_step = True
+        self._owed = self._owed_before_query = 0
+        """How many answers to `identify` may yet come: now, and when another query was last sent."""
+
+    def identify(self) -> str:
+        """Ask who is there. That also passes over an answer that an earlier program did not wait for."""
+        with self._talking(self._spell("identify"), catch_up=True):
+            return self._identity
 
     def send(self, name: str, value: float = 0.0) -> None:
         """Send a setting, and raise if the instrument reports an error after it."""
@@ -79,25 +90,58 @@ class Scpi:
         return self._commands[name].replace("{channel}", str(self._settings.channel)).replace("{value}", digits)
 
     def _ask(self, query: str, after: str = "") -> str:
-        with self._talking(query, after) as resource:
+        with self._talking(query, after, catch_up=not self._in_step) as resource:
             self._write(resource, query)
-            answer = resource.read().strip()
+            self._owed_before_query = self._owed
+            while (answer := self._read(resource)) == self._identity and self._owed:
+                self._owed -= 1
+        self._owed = self._owed_before_query = 0
+        return answer
+
+    def _catch_up(self, resource: MessageBasedResource) -> None:
+        """Answers come in order. So once one has come that was asked for after the last query, none to that is left."""
+        for _ in range(self._owed_before_query + 1):
+            self._write(resource, self._spell("identify"))
+            self._owed += 1
+            self._identity = self._read_identity(resource)
+            self._owed -= 1
+        self._in_step, self._owed_before_query = True, 0
+
+    def _read_identity(self, resource: MessageBasedResource) -> str:
+        answer = self._read(resource)
+        for _ in range(MAX_QUEUED_ERRORS):
+            if answer == self._identity if self._identity else not _NO_IDENTITY.match(answer):
+                return answer
+            try:
+                answer = self._read(resource)
+            except pyvisa.VisaIOError:
+                if self._identity:
+                    raise
+                return answer  # Some motion controllers have only a number for a name.
+        raise OSError("it keeps sending what it was not asked for")
+
+    def _read(self, resource: MessageBasedResource) -> str:
+        answer = resource.read().strip()
         self._transcript(f"{self._name} < {answer if answer.isprintable() else ascii(answer)}")
         return answer
 
     def _write(self, resource: MessageBasedResource, command: str) -> None:
         resource.write(command)
         self._transcript(f"{self._name} > {command}")
-        if self._settings.command_gap_s:
-            time.sleep(self._settings.command_gap_s)
+        if self._settings.gap_s:
+            time.sleep(self._settings.gap_s)
 
     @contextmanager
-    def _talking(self, command: str, after: str = "") -> Iterator[MessageBasedResource]:
+    def _talking(self, command: str, after: str = "", catch_up: bool = False) -> Iterator[MessageBasedResource]:
         try:
             self._resource = self._resource or self._open()
+            if catch_up:
+                self._catch_up(self._resource)
             yield self._resource
         except BaseException as error:
-            # An answer that comes late, or after Ctrl-C, must not be taken for the next one: start afresh.
+            # An answer that comes late, or after Ctrl-C, must not be taken for the next one. A new connection is
+            # rid of it, but a serial line is not.
+            self._in_step = False
             self.close()
             # VISA back ends raise anything, plain Exception included.
             if not isinstance(error, Exception):

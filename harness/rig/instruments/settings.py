@@ -32,7 +32,7 @@ class InstrumentSettings(Table):
     read_termination: Terminator = "lf"
     write_termination: Terminator = "lf"
     timeout_s: Positive = Field(default=2.0, le=600)
-    command_gap_s: Number = Field(default=0.0, ge=0, le=5)
+    command_gap_s: Annotated[Number, Field(ge=0, le=5)] | None = None
     commands: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("profile")
@@ -66,6 +66,10 @@ class InstrumentSettings(Table):
         if "channel" in self.model_fields_set and self.channel != 1 and "{channel}" not in str(self.all_commands):
             raise ValueError("channel is set, but no command has {channel}; choose a profile or change the commands")
         return self
+
+    @property
+    def gap_s(self) -> float:
+        return profiles.GAPS_S.get(self.profile, 0) if self.command_gap_s is None else self.command_gap_s
 
     @property
     def all_commands(self) -> dict[str, str]:

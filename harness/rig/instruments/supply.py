@@ -1,5 +1,7 @@
 """A programmable power supply."""
 
+import time
+
 from px4hil.errors import BenchError
 from px4hil.rig.instruments.base import Instrument, try_all
 from px4hil.rig.instruments.scpi import Scpi
@@ -7,6 +9,10 @@ from px4hil.rig.instruments.settings import Limits
 
 # The coarsest supplies with a profile are set in steps of 10 mV and 10 mA.
 SETTING_TOLERANCE = 0.0101
+OFF_BELOW_V = 1.0
+"""Far below any supply that a flight controller runs on."""
+# With no load, a supply's own capacitors hold its voltage for a second or two.
+_DISCHARGE_S = 5.0
 
 
 class Supply(Instrument):
@@ -28,6 +34,7 @@ class Supply(Instrument):
     def off(self) -> None:
         self.announce("supply off")
         self._scpi.send("output_off")
+        self._confirm_off()
 
     def set_voltage(self, voltage_v: float) -> None:
         voltage_v = self._within("the voltage", voltage_v, 0, self._max_voltage_v, "V")
@@ -53,9 +60,17 @@ class Supply(Instrument):
 
     def make_safe(self) -> None:
         if self._limits.supply_safe_state == "off":
-            try_all(self.off, self.reset)
+            # Read back once more at the nominal voltage, since at a low one an output that is on looks off.
+            try_all(self.off, self.reset, self._confirm_off)
         else:
             try_all(self.reset, self.on)
+
+    def _confirm_off(self) -> None:
+        """By the voltage, which every supply reports; not all can be asked whether their output is on."""
+        deadline_s = time.monotonic() + _DISCHARGE_S
+        while (voltage_v := self.voltage_v()) >= OFF_BELOW_V:
+            if time.monotonic() > deadline_s:
+                raise BenchError(f"{self._scpi.label} was told to switch its output off, but it has {voltage_v:g} V")
 
     def _apply(self, voltage_v: float, current_a: float) -> None:
         # Both, every time: the front panel or an earlier program may have changed either.
