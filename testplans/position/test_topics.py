@@ -42,7 +42,10 @@ def selector(vehicle, capture):
 def expect_copy(measure, selected, instance, label):
     """The selected estimate is the instance's own, in every sample of which both were logged."""
     _, ours, theirs = np.intersect1d(selected["timestamp_sample"], instance["timestamp_sample"], return_indices=True)
-    measure(f"samples shared with {label}", len(ours) / len(selected), low=0.5)
+    # The instances are logged more slowly than the selected estimate.
+    first, last = selected["timestamp_sample"][[0, -1]]
+    meanwhile = ((instance["timestamp_sample"] >= first) & (instance["timestamp_sample"] <= last)).sum()
+    measure(f"samples shared with {label}", len(ours) / max(meanwhile, 1), low=0.5)
     fields = ("x", "y", "z", "vx", "vy", "vz", "heading", "eph", "epv", "z_valid", "xy_valid")
     differing = [field for field in fields if (selected[field][ours] != instance[field][theirs]).any()]
     measure.that(f"the values of {label}", not differing, f"{', '.join(differing)} differed")

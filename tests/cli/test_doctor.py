@@ -148,6 +148,7 @@ def test_modem_manager(silent_port, tmp_path, monkeypatch):
         ([(1200, False), (100_000, True)], "ok"),
         ([(1200, True), (100_000, False)], "FAULT"),
         ([(23_040, True)], "FAULT"),
+        ([(75_000, True)], "warning"),
         ([(1200, True), (100_000, True)], "warning"),
         ([(100_000, False)], "warning"),
     ],

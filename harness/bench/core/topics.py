@@ -7,7 +7,8 @@ LIST_FILE = "etc/logging/logger_topics.txt"
 # Milliseconds between samples; 0 is every sample.
 _STANDARD = {
     "vehicle_local_position": 0,
-    "estimator_local_position": 0,
+    # Three instances at full rate would alone overflow USB. Every sample of the primary one is in the topic above.
+    "estimator_local_position": 40,
     "external_ins_local_position": 0,
     # It is published at the simulator's 250 Hz, has no resets to catch, and would take half of the link.
     "vehicle_local_position_groundtruth": 40,

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from px4hil.bench.board.interlock import reports
 from px4hil.bench.config.file import BenchFile
+from px4hil.bench.core.budget import link_needed
 from px4hil.bench.core.identity import identify
+from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.modules import module_status
 from px4hil.bench.doctor.notes import Note, fault, ok, warning
 from px4hil.bench.state.journal import Journal
@@ -19,9 +21,7 @@ from px4hil.link.shell import Shell
 from px4hil.rig.emulators.opening import EMULATORS
 
 _HEARTBEAT_S = 4
-# PX4 refuses to stream its log below the first. It gives the log 70% of a link, of which 7% is framing,
-# and the standard topics of a carried vehicle are 33 kB/s.
-_REFUSED_BELOW_B_S, _NEEDED_B_S = 5_000, 51_000
+_REFUSED_BELOW_B_S = 5_000
 _FASTER = "use USB, or 921600 baud (SER_TELn_BAUD, and `baud` in the bench file) with MAV_n_RATE = 90000"
 _SILENT = (
     "check its power, `baud` and that this port carries MAVLink. "
@@ -89,15 +89,18 @@ def link_speed(status: str) -> Note:
     ours = [each for each in instances if re.search(rf"sysid: *{HOST_SYSTEM}, compid: *{HOST_COMPONENT}", each)]
     ours = ours or [each for each in instances if "GCS heartbeat" in each]
     rates = {int(rate) for rate in re.findall(r"tx rate max: (\d+)", "".join(ours))}
-    if rates and min(rates) >= _NEEDED_B_S:
-        return ok("link", f"{min(rates):,} bytes a second")
-    if not rates or max(rates) >= _NEEDED_B_S:
-        mend = f"close other ground stations and try again, or see there that `tx rate max` is {_NEEDED_B_S} or more"
+    needed = {mode: link_needed(mode) for mode in Mode}
+    most = max(needed.values())
+    if rates and min(rates) >= most:
+        return ok("link", f"{min(rates):,} bytes a second, of the {most:,} that the busiest mode needs")
+    if not rates or max(rates) >= most:
+        mend = f"close other ground stations and try again, or see there that `tx rate max` is {most} or more"
         return warning("link", "`mavlink status` does not show how fast this link is", mend)
-    outcome = "PX4 will not stream its log" if max(rates) < _REFUSED_BELOW_B_S else "the log will lose samples"
-    return fault(
-        "link", f"too slow: {max(rates):,} bytes a second of the {_NEEDED_B_S:,} needed, so {outcome}", _FASTER
-    )
+    rate = max(rates)
+    short = ", ".join(f"{mode} mode needs {least:,}" for mode, least in needed.items() if least > rate)
+    outcome = "PX4 will not stream its log" if rate < _REFUSED_BELOW_B_S else "the log will lose samples"
+    note = fault if rate < min(needed.values()) else warning
+    return note("link", f"too slow: {rate:,} bytes a second, and {short}, so {outcome}", _FASTER)
 
 
 def _card(ftp: Ftp, identity: Identity) -> Note:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from px4hil.bench.core.budget import USB_LINK
 from px4hil.errors import BenchError, InputError
 from px4hil.releases.names import airframes, parameter_names
 
@@ -22,7 +23,8 @@ _LEFT_OUT = re.compile(
 _BOOT_COMPLETE = re.compile(r"^mavlink boot_complete", re.MULTILINE)
 # The airframe and the simulator have had their say by then. Only newer scripts read PX4_PARAM_ variables.
 _SENSORS_START = re.compile(r"^(?=[ \t]*sensors start)", re.MULTILINE)
-_OUR_LINK = 'mavlink start -x -d "$PX4HIL_LINK" -b 3000000 -r 4000000 -m custom -f\n'
+# PX4 meters the rate by its own clock, so a capture that would overflow a board's USB overflows here too.
+_OUR_LINK = f'mavlink start -x -d "$PX4HIL_LINK" -b 3000000 -r {USB_LINK} -m custom -f\n'
 
 
 def check_build(build: Path) -> None:
