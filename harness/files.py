@@ -22,10 +22,11 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text, without a byte-order mark and with `\\n` line ends."""
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # A pipe has none, and shows its length only when read.
+            data = b"" if size > max_bytes else file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{path}: larger than {max_bytes // 2**20} MiB, the limit for this kind of file")
     encoding = _encoding(data)
     try:
@@ -35,6 +36,16 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         cause = f"byte 0x{data[error.start]:02x} is not valid {encoding.upper()}"
         raise InputError(f"{path}, line {line}: {cause}; save the file as UTF-8") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_file(path: Path) -> bool:
+    """As the path's own method, which raises for a name that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def real_path(path: Path) -> Path:
+    """As `resolve`, which raises on a loop of links. Whoever then opens the path reports that, with its name."""
+    return Path(os.path.realpath(path))
 
 
 def _encoding(data: bytes) -> str:

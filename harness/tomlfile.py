@@ -1,6 +1,7 @@
 """Loading the TOML files that users type (bench files, plans, policies) into validated models."""
 
 import difflib
+import re
 import tomllib
 import typing
 from collections.abc import Iterable, Sequence
@@ -12,6 +13,23 @@ from pydantic_core import ErrorDetails
 
 from px4hil.errors import InputError
 from px4hil.files import read_text
+
+# A policy of 3000 waivers is within all of these. tomllib's time and memory grow with the square of a key's parts.
+MAX_BYTES = 2**20
+MAX_DEPTH = 16
+MAX_KEY_CHARACTERS = 200
+MAX_ENTRIES = 5000
+MAX_VALUES = 50_000
+_MISTAKES_SHOWN = 20
+
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.?|"(?!""))*+(?:"{3,5})?'
+    r"|'''(?:[^']++|'(?!''))*+(?:'{3,5})?"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_LONG_DOTTED_KEY = re.compile(rf"(?:\.[^.=,\n]*+){{{MAX_DEPTH}}}")
 
 
 class Table(BaseModel):
@@ -54,24 +72,62 @@ T = TypeVar("T", bound=Table)
 
 def load_toml(path: Path, model: type[T]) -> T:
     """Read and validate a file, or raise an InputError with one line for each mistake."""
-    text = read_text(path)
+    text = read_text(path, MAX_BYTES)
+    bare = _STRING_OR_COMMENT.sub(lambda match: "\n" * match[0].count("\n"), text)
+    if key := _LONG_DOTTED_KEY.search(bare):
+        line = bare.count("\n", 0, key.start()) + 1
+        raise InputError(f"{path}, line {line}: a key has more than {MAX_DEPTH} parts")
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_typing_hint(text)}") from None
+        raise InputError(f"{path}: not valid TOML: {_shortened(str(error))}{_typing_hint(text)}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: not valid TOML: a value is nested too deeply or is too long") from None
+    _check_limits(path, text, data)
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise InputError("\n".join(_explain(path, text, model, detail) for detail in error.errors())) from None
+        lines = [_explain(path, text, model, detail) for detail in error.errors()[:_MISTAKES_SHOWN]]
+        if more := error.error_count() - len(lines):
+            lines.append(f"{path}: and {more} more mistakes")
+        raise InputError("\n".join(lines)) from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """`; did you mean …?` for a near miss, and nothing otherwise."""
+    if len(word) > MAX_KEY_CHARACTERS:
+        return ""
     by_folded = {name.lower(): name for name in known}
     close = difflib.get_close_matches(word.lower(), by_folded, n=1)
     return f"; did you mean {by_folded[close[0]]}?" if close else ""
+
+
+def _check_limits(path: Path, text: str, data: dict[str, Any]) -> None:
+    values: list[tuple[tuple[str | int, ...], Any]] = [((), data)]
+    for place, value in values:
+        if cause := _excess(place, value):
+            raise InputError(_located(path, text, place, cause))
+        if isinstance(value, dict | list):
+            entries = value.items() if isinstance(value, dict) else enumerate(value)
+            values += [((*place, key), inner) for key, inner in entries]
+        if len(values) > MAX_VALUES:
+            raise InputError(f"{path}: more than {MAX_VALUES} values")
+
+
+def _excess(place: Sequence[str | int], value: Any) -> str:
+    if len(place) > MAX_DEPTH:
+        return f"nested more than {MAX_DEPTH} deep"
+    if place and len(str(place[-1])) > MAX_KEY_CHARACTERS:
+        return f"the key is longer than {MAX_KEY_CHARACTERS} characters"
+    if isinstance(value, dict | list) and len(value) > MAX_ENTRIES:
+        return f"more than {MAX_ENTRIES} entries"
+    if isinstance(value, int) and value.bit_length() > 64:
+        return "the number has more than 64 bits"
+    return "the text has a NUL character" if isinstance(value, str) and "\0" in value else ""
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 200 else f"{text[:140]}...{text[-50:]}"
 
 
 def _fold(key: str) -> str:
@@ -88,7 +144,14 @@ def _typing_hint(text: str) -> str:
 
 def _explain(path: Path, text: str, model: type[Table], detail: ErrorDetails) -> str:
     place = detail["loc"]
-    if detail["type"] == "extra_forbidden":
+    name = _fold(str(place[-1])) if place else ""
+    # A table of free names, such as a plan's counts, has no unknown keys: a stray one shows by its value.
+    is_stray = detail["type"] == "extra_forbidden" or (len(place) == 2 and name not in _keys_at(model, place[:-1]))
+    if is_stray and name in model.model_fields:
+        cause = f"TOML puts a key into the table above it; move {name} to the top of the file, before the first [table]"
+    elif is_stray and (homes := [key for key in model.model_fields if name in _keys_at(model, [key])]):
+        cause = f"unknown key here; it belongs under the heading of {' or '.join(homes)}"
+    elif detail["type"] == "extra_forbidden":
         cause = "unknown key" + suggestion(str(place[-1]), _keys_at(model, place[:-1]))
     elif detail["type"] == "missing":
         cause = "this key is required"
@@ -96,9 +159,13 @@ def _explain(path: Path, text: str, model: type[Table], detail: ErrorDetails) ->
         cause = detail["msg"].removeprefix("Value error, ")
     else:
         cause = f"{detail['msg'][0].lower()}{detail['msg'][1:]}, not {detail['input']!r:.60}"
+    return _located(path, text, place, cause)
+
+
+def _located(path: Path, text: str, place: Sequence[str | int], cause: str) -> str:
     line = _line_of(text, place)
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
-    return f"{path}{f', line {line}' if line else ''}: {f'{key}: ' if key else ''}{cause}"
+    return f"{path}{f', line {line}' if line else ''}: {f'{_shortened(key)}: ' if key else ''}{_shortened(cause)}"
 
 
 def _keys_at(model: type[Table], place: Sequence[str | int]) -> set[str]:
@@ -117,11 +184,12 @@ def _tables_in(annotation: Any) -> list[type[Table]]:
 
 def _line_of(text: str, place: Sequence[str | int]) -> int:
     """The line of the innermost key of `place` that the file has, or 0. tomllib keeps no positions."""
-    names = [_fold(line.partition("=")[0].partition("#")[0].strip(" \t[]\"'")) for line in text.split("\n")]
+    keys = (line.partition("=")[0].partition("#")[0] for line in text.split("\n"))
+    names = [(n, _fold(key.strip(" \t[]\"'").rpartition(".")[2])) for n, key in enumerate(keys, 1) if key]
     found = 0
     for part, following in zip(place, [*place[1:], None], strict=False):
         if isinstance(part, str):
-            lines = [n for n, name in enumerate(names, 1) if n > found and name.rpartition(".")[2] == _fold(part)]
-            if lines:
+            wanted = _fold(part)
+            if lines := [n for n, name in names if n > found and name == wanted]:
                 found = lines[following] if isinstance(following, int) and following < len(lines) else lines[0]
     return found

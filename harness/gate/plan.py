@@ -1,6 +1,8 @@
 """A plan: the requirements that a run must prove, and the test modules that prove them."""
 
 import difflib
+import functools
+import os
 import re
 from collections.abc import Iterable, Sequence
 from importlib import resources
@@ -10,9 +12,13 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from px4hil.errors import InputError
-from px4hil.tomlfile import Document, load_toml, suggestion
+from px4hil.files import is_file, real_path
+from px4hil.tomlfile import MAX_BYTES, MAX_ENTRIES, Document, load_toml, suggestion
 
 MAX_COUNT = 1_000_000
+MAX_COUNTS = 100
+MAX_PLANS = 64
+"""A plan, and those that it includes at any depth."""
 # `reboot` is this like `reboots`, while `power_cuts` and `power_cycles` are two things.
 _LIKE_A_SLIP = 0.85
 
@@ -34,6 +40,8 @@ class PlanFile(Document):
     @field_validator("counts")
     @classmethod
     def _plain_names(cls, counts: dict[str, int]) -> dict[str, int]:
+        if len(counts) > MAX_COUNTS:
+            raise ValueError(f"more than {MAX_COUNTS} counts")
         names = [_folded(name) for name in counts]
         for name in names:
             if not re.fullmatch(r"[a-z]\w*", name, re.ASCII):
@@ -67,7 +75,7 @@ class Plan(PlanFile):
 
 def load_plan(name_or_file: str, relative_to: Path = Path()) -> Plan:
     """A plan that ships with px4hil, by its name, or a plan file."""
-    return _load(_find(name_or_file, relative_to), ())
+    return _load(_find(name_or_file, relative_to), (), {})
 
 
 def counts_of(plan: Plan | None, options: Iterable[str] = ()) -> dict[str, int]:
@@ -88,46 +96,69 @@ def shipped_plans_folder() -> Path:
     return Path(str(resources.files("px4hil.testplans")))
 
 
+@functools.cache
+def _shipped() -> dict[str, Path]:
+    return {path.stem: path for path in shipped_plans_folder().glob("*.toml")}
+
+
 def _find(name_or_file: str, relative_to: Path, place: str = "") -> Path:
-    shipped = {path.stem: path for path in shipped_plans_folder().glob("*.toml")}
+    shipped = _shipped()
     path = shipped.get(name_or_file.lower(), relative_to / name_or_file)
-    if not path.is_file():
+    if not is_file(path):
         raise InputError(
-            f"{place}unknown plan {name_or_file!r}: it is neither a file nor one of {', '.join(sorted(shipped))}"
+            f"{place}unknown plan {name_or_file!r:.300}: it is neither a file nor one of {', '.join(sorted(shipped))}"
             + suggestion(name_or_file, shipped)
         )
     return path
 
 
-def _load(path: Path, includers: Sequence[Path]) -> Plan:
-    real = path.resolve()
+def _load(path: Path, includers: Sequence[Path], loaded: dict[Path, Plan]) -> Plan:
+    """`loaded` has the plans that are read already, so that one which many include is read once."""
+    real = real_path(path)
     if real in includers:
         circle = " includes ".join(each.name for each in (*includers[includers.index(real) :], real))
         raise InputError(f"{includers[-1]}: include: a plan cannot include itself, but {circle}")
-    own = Plan(**load_toml(path, PlanFile).model_dump(), name=path.stem, path=real)
-    parts = [_load(_find(name, real.parent, f"{path}: include: "), (*includers, real)) for name in own.include]
-    return _merge(own, parts) if parts else own
+    if real not in loaded:
+        files = [*includers, *loaded, real]
+        if len(files) > MAX_PLANS:
+            raise InputError(f"{includers[0]}: include: more than {MAX_PLANS} plans in all")
+        if includers and sum(file.stat().st_size for file in files) > MAX_BYTES:
+            raise InputError(f"{includers[0]}: include: the plans have more than {MAX_BYTES // 2**20} MiB in all")
+        own = Plan(**load_toml(path, PlanFile).model_dump(), name=path.stem, path=real)
+        if len(own.include) > MAX_PLANS:
+            raise InputError(f"{path}: include: more than {MAX_PLANS} plans")
+        found = [_find(name, real.parent, f"{path}: include: ") for name in own.include]
+        parts = [_load(one, (*includers, real), loaded) for one in found]
+        if parts or includers:
+            own = own.model_copy(update={"tests": [os.path.realpath(test) for test in own.test_paths]})
+        loaded[real] = _merge(own, parts) if parts else own
+    return loaded[real]
 
 
 def _merge(own: Plan, parts: Sequence[Plan]) -> Plan:
     path = own.path
-    inherited = {name: count for part in parts for name, count in part.counts.items()}
+    # Where included plans differ, only the larger count proves both.
+    inherited = dict(sorted(count for part in parts for count in part.counts.items()))
     for name in own.counts.keys() - inherited.keys():
         if close := difflib.get_close_matches(name, inherited, n=1, cutoff=_LIKE_A_SLIP):
             raise InputError(f"{path}: counts.{name}: no included plan has this count; did you mean {close[0]}?")
-    included = [requirement for part in parts for requirement in part.requirements]
-    for name in own.exclude:
+    included = dict.fromkeys(requirement for part in parts for requirement in part.requirements)
+    for name in dict.fromkeys(own.exclude):
         if name not in included:
-            raise InputError(f"{path}: exclude: no included plan has {name!r}{suggestion(name, included)}")
-    if not (requirements := [name for name in included if name not in own.exclude] + own.requirements):
+            raise InputError(f"{path}: exclude: no included plan has {name!r:.80}{suggestion(name, included)}")
+        del included[name]
+    if not (requirements := [*included, *own.requirements]):
         raise InputError(f"{path}: exclude: no requirement is left")
     parts = [*parts, own]
     merged = {
-        "tests": _once_each(str(test.resolve()) for part in parts for test in part.test_paths),
+        "tests": _once_each(test for part in parts for test in part.tests),
         "requirements": _once_each(requirements),
         "rules": _once_each(rule for part in parts for rule in part.rules),
         "counts": inherited | own.counts,
     }
+    for key, entries in merged.items():
+        if len(entries) > (most := MAX_COUNTS if key == "counts" else MAX_ENTRIES):
+            raise InputError(f"{path}: {key}: more than {most}, with those of the included plans")
     return own.model_copy(update=merged)
 
 

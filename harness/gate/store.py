@@ -1,12 +1,14 @@
 """Writing run.json, and reading it back together with whatever has happened to its folder since."""
 
+import functools
 import hashlib
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from px4hil.errors import InputError
 from px4hil.files import read_text, write_atomically
@@ -15,10 +17,19 @@ from px4hil.gate.record import FORMAT, CaseRecord, RunRecord
 RECORD = "run.json"
 EVIDENCE = "evidence"
 
-# A case takes some tens of kB, so this is a soak of over ten thousand.
-MAX_RECORD_BYTES = 2**30
+# A test's record takes some 20 kB, so this is a soak of 5000.
+MAX_RECORD_BYTES = 100 * 2**20
+# Parsed, a value takes many times the room of its text. A real record has one to 15 bytes, and one list or table to 80.
+MAX_VALUES = 8_000_000
+MAX_CONTAINERS = 2_000_000
+MAX_VALUES_OF_CASE = 250_000
+# A log is stored in parts of 8 MiB.
+MAX_EVIDENCE_BYTES = 2**30
 
 _SEAL = "seal"
+_MISTAKES_LOOKED_AT = 1000
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -56,11 +67,14 @@ def open_run(run_dir: Path) -> Run:
     data = _read(run_dir)
     record = _validate(run_dir, data)
     damage = [] if data.pop(_SEAL, None) == _seal(data) else [f"{RECORD} was changed after the run wrote it"]
+    digest_of = functools.cache(_digest)
     for name, digest in record.digests.items():
         path = evidence_path(run_dir, name)
         if path is None:
             damage.append(f"{name} is missing")
-        elif _digest(path) != digest:
+        elif path.stat().st_size > MAX_EVIDENCE_BYTES:
+            raise InputError(f"{path}: larger than {MAX_EVIDENCE_BYTES // 2**30} GiB, the limit for evidence")
+        elif digest_of(path) != digest:
             damage.append(f"{name} was changed after the run")
     if record.state != "running":
         named = {name for case in record.cases for name in case.evidence}
@@ -83,14 +97,20 @@ def ulogs(case: CaseRecord) -> list[str]:
 
 def _read(run_dir: Path) -> dict[str, Any]:
     path = run_dir / RECORD
-    if not run_dir.is_dir():
-        raise InputError(f"{run_dir}: {'a file, not a run folder' if run_dir.exists() else 'no such folder'}")
+    try:
+        os.scandir(run_dir).close()
+    except OSError as error:
+        causes = {FileNotFoundError: "no such folder", NotADirectoryError: "a file, not a run folder"}
+        raise InputError(f"{run_dir}: {causes.get(type(error), error.strerror)}") from None
     if not path.is_file():
         inner = sorted(run_dir.glob(f"*/{RECORD}"))
         hint = f"; did you mean {inner[-1].parent}?" if inner else ""
         raise InputError(f"{run_dir}: not a run folder, since it has no {RECORD}{hint}")
+    text = read_text(path, MAX_RECORD_BYTES)
+    if text.count(",") > MAX_VALUES or text.count("[") + text.count("{") > MAX_CONTAINERS:
+        raise InputError(f"{path}: more than {MAX_VALUES} values, or {MAX_CONTAINERS} lists and objects")
     try:
-        data = json.loads(read_text(path, MAX_RECORD_BYTES))
+        data = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     version = data.get("format") if isinstance(data, dict) else None
@@ -102,11 +122,26 @@ def _read(run_dir: Path) -> dict[str, Any]:
 
 
 def _validate(run_dir: Path, data: dict[str, Any]) -> RunRecord:
+    """Case by case, since pydantic collects every mistake before it tells of the first."""
+    path, cases = run_dir / RECORD, data.get("cases", [])
+    record = _part(path, "", RunRecord, data | {"cases": []} if isinstance(cases, list) else data)
+    record.cases = [_part(path, f"cases.{number}.", CaseRecord, case) for number, case in enumerate(cases)]
+    return record
+
+
+def _part(path: Path, place: str, model: type[Model], data: Any) -> Model:
     try:
-        return RunRecord.model_validate(data)
+        # Wrapped, so that whatever passes here can also be sealed within the limit of recursion.
+        if json.dumps([[[[[[[[data]]]]]]]]).count(",") > MAX_VALUES_OF_CASE:
+            raise InputError(f"{path}: {place.rstrip('.') or 'the run'}: more than {MAX_VALUES_OF_CASE} values")
+        return model.model_validate(data)
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
     except ValidationError as error:
+        if error.error_count() > _MISTAKES_LOOKED_AT:
+            raise InputError(f"{path}: {place.rstrip('.') or 'the run'}: {error.error_count()} wrong values") from None
         first = error.errors()[0]
-        raise InputError(f"{run_dir / RECORD}: {'.'.join(map(str, first['loc']))}: {first['msg'].lower()}") from None
+        raise InputError(f"{path}: {place}{'.'.join(map(str, first['loc'])):.200}: {first['msg'].lower()}") from None
 
 
 def _seal(data: dict[str, Any]) -> str:
