@@ -23,9 +23,11 @@ def gate(
 
     Exit status: 0 released, 1 blocked by a failure, 3 not proven or a rehearsal.
     """
+    from px4hil.files import real_path
     from px4hil.gate.audit import audit_run
     from px4hil.gate.baseline import compare
     from px4hil.gate.decide import decide
+    from px4hil.gate.modules import modules_of
     from px4hil.gate.policy import load_policy, today
     from px4hil.gate.store import load_run
     from px4hil.report import verdict as show
@@ -36,9 +38,11 @@ def gate(
     if git_hash is not None:
         policy = policy.pinned_to(git_hash)
     earlier = load_run(baseline) if baseline else None
-    runs = [audit_run(path) for path in {path.resolve(): path for path in run_dirs}.values()]
-    verdict = decide(runs, policy, plan, today())
-    changes = compare(earlier.cases, [case for run in runs for case in run.record.cases]) if earlier else None
+    runs = [audit_run(path) for path in {real_path(path): path for path in run_dirs}.values()]
+    cases = [case for run in runs for case in run.record.cases]
+    policy.check_against(cases)
+    verdict = decide(runs, policy, plan, today(), modules_of(plan))
+    changes = compare(earlier.cases, cases) if earlier else None
     text = (show.as_json if as_json else show.as_markdown if as_markdown else show.as_text)(verdict, changes)
     # An owner's name that the terminal cannot show must not cost the verdict.
     print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))

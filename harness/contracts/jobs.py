@@ -112,6 +112,8 @@ def _merged(offences: tuple[Offence, ...]) -> tuple[Offence, ...]:
         if known := merged.get((offence.field, offence.excuse)):
             first, second = sorted((known, offence), key=lambda each: each.timestamp)
             samples = (first.samples + second.samples)[:SAMPLES_KEPT]
-            offence = replace(first, count=first.count + second.count, samples=samples)
+            ends = (*first.extent, *second.extent) if first.extent and second.extent else ()
+            extent = (min(ends), max(ends)) if ends else None
+            offence = replace(first, count=first.count + second.count, samples=samples, extent=extent)
         merged[offence.field, offence.excuse] = offence
     return tuple(merged.values())

@@ -101,7 +101,8 @@ def _findings(trace: Trace, jobs: list[Job]) -> Iterator[tuple[Finding, bool]]:
             where = (job.rule.id, trace.topic, trace.instance, offence.field, offence.timestamp, offence.count)
             message = f"{offence.message}. {offence.excuse}" if offence.excuse else offence.message
             spec = f"{job.message.source}, {offence.promised_by}" if job.message else ""
-            yield Finding(*where, message, spec, job.rule.statement, offence.samples), bool(offence.excuse)
+            finding = Finding(*where, message, spec, job.rule.statement, offence.samples, offence.extent)
+            yield finding, bool(offence.excuse)
 
 
 def _layout_notes(trace: Trace, specs: Specs | None) -> list[Finding]:

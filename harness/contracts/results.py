@@ -24,6 +24,8 @@ class Finding:
     """The promise, in one sentence."""
     samples: tuple[dict[str, str], ...] = ()
     """The first few offending samples, as text, so that NaN and infinity survive JSON."""
+    extent: tuple[float, float] | None = None
+    """The least and the greatest offending value of the field, if all are finite. A waiver can bound them."""
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ class Offence:
     """The field of the spec whose statement is broken."""
     excuse: str = ""
     """The reason that it is harmless, which makes it a note."""
+    extent: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -162,6 +163,7 @@ class Selection:
             f"{trace.name}.{trace.prefix}{name}{tail}",
             tuple(sample(int(row)) for row in rows[:SAMPLES_KEPT]),
             name,
+            extent=_extent(values[rows][~good[rows]] if good.shape == values.shape else values[rows]),
         )
         return Check(checked, self.inconclusive, (offence,))
 
@@ -179,6 +181,11 @@ class Selection:
     def expect_one_of(self, name: str, allowed: Collection[float]) -> Check:
         listed = ", ".join(map(str, sorted(allowed)))
         return self.expect(np.isin(self.trace[name], list(allowed)), name, f"not one of {listed}")
+
+
+def _extent(values: Column) -> tuple[float, float] | None:
+    is_finite = values.dtype.kind in "biuf" and np.isfinite(values).all()
+    return (float(values.min()), float(values.max())) if is_finite else None
 
 
 def within(values: Column, low: float, high: float) -> Mask:

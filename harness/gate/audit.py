@@ -8,7 +8,7 @@ from px4hil import __version__
 from px4hil.contracts.judge import judge, judged_topics
 from px4hil.errors import InputError
 from px4hil.gate.outcome import has_holes, is_outside
-from px4hil.gate.record import CaseRecord, RunRecord
+from px4hil.gate.record import FORMAT, CaseRecord, RunRecord
 from px4hil.gate.store import Run, open_run, ulogs
 from px4hil.trace.reader import read_log
 
@@ -21,7 +21,11 @@ def audit_run(run_dir: Path) -> Run:
         if case.outcome in ("passed", "failed"):
             found = list(_contradictions(case))
             # Another version has other rules, and changed evidence says nothing about the record.
-            if run.record.px4hil == __version__ and run.record.digests and not run.damage:
+            if (
+                (run.record.px4hil, run.record.format) == (__version__, FORMAT)
+                and run.record.digests
+                and not run.damage
+            ):
                 found += _judged_again(run_dir, case)
             damage += [f"{case.test}: {text}" for text in found]
     return replace(run, damage=tuple(damage))

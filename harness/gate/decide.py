@@ -1,43 +1,56 @@
 """Runs, a policy and its plan in; one verdict out."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import get_args
 
-from px4hil.gate.outcome import is_outside, rehearsal
+from px4hil.gate.firmware import builds, builds_in_doubt, commit_in_doubt, same_commit
+from px4hil.gate.modules import Module
+from px4hil.gate.outcome import charges, failed_measurements, is_outside, rehearsal
 from px4hil.gate.plan import Plan
-from px4hil.gate.policy import Policy, Waiver, is_git_hash, same_commit
-from px4hil.gate.proof import missing_proof, places
+from px4hil.gate.policy import Policy, Waiver
+from px4hil.gate.proof import Demands, missing_proof, places
 from px4hil.gate.reasons import Kind, Reason, Verdict
-from px4hil.gate.record import Observed
+from px4hil.gate.record import YES_OR_NO, CaseRecord, Identity, Observed
 from px4hil.gate.standing import Standing, weigh
 from px4hil.gate.store import Run
+from px4hil.gate.waivers import Found, suggested_bounds
+
+# What a lost bench leaves among a run's errors, on any worker. Neither hides a test or casts doubt on a result.
+_OF_A_LOST_BENCH = re.compile(r"(worker \w+: )?(the run stopped early|the bench was not put back)")
 
 
-def decide(runs: Sequence[Run], policy: Policy, plan: Plan, day: date) -> Verdict:
+def decide(runs: Sequence[Run], policy: Policy, plan: Plan, day: date, modules: Sequence[Module] = ()) -> Verdict:
     """Only benches that the policy names can vouch for the firmware, but a failure anywhere counts against it."""
     waivers = policy.in_force(day)
     standings = [weigh(case, waivers) for run in runs for case in run.record.cases]
     hashes = sorted({one.case.identity.git_hash.lower() for one in standings if one.case.identity}, key=_longest_first)
+    everywhere = places(standings, policy)
+    tested = {place: [one.case.identity for one in everywhere[place] if one.case.identity] for place in everywhere}
     reasons = [
         *(reason for run in runs for reason in _flaws(run)),
-        *_firmware_in_doubt(hashes, policy.git_hash),
-        *_failures(standings),
+        *commit_in_doubt(hashes, policy.git_hash),
+        *(reason for place, identities in tested.items() for reason in builds_in_doubt(place, identities)),
+        *_failures(standings, waivers),
         *_outside_limits(standings, policy),
-        *(_about(waiver, "expired waiver", "expired on") for waiver in policy.waivers if waiver not in waivers),
-        *missing_proof([run.record for run in runs], standings, policy, plan),
+        *(_about(waiver, "expired waiver", "expired on") for waiver in policy.waivers if waiver.expires < day),
+        *missing_proof([run.record for run in runs], standings, policy, Demands(plan, modules)),
     ]
-    remarks = list(_waiver_remarks(standings, waivers))
-    everywhere = places(standings, policy)
+    remarks = [*_waiver_remarks(standings, waivers), *_notes(runs, tested)]
+    kinds = defaultdict(set)
+    for reason in (*reasons, *remarks):
+        kinds[reason.requirement].add(reason.kind)
     return Verdict(
         plan=plan.name,
         benches=tuple(everywhere),
         git_hash=hashes[0] if hashes and all(same_commit(hashes[0], other) for other in hashes) else "",
         runs=tuple(str(run.path) for run in runs),
-        requirements={name: _state(name, [*reasons, *remarks], all(everywhere.values())) for name in plan.requirements},
+        requirements={name: _state(kinds[name], all(everywhere.values())) for name in plan.requirements},
         reasons=_in_order(reasons),
         remarks=_in_order(remarks),
+        builds=tuple(dict.fromkeys(build for identities in tested.values() for build in builds(identities))),
     )
 
 
@@ -58,24 +71,30 @@ def _flaws(run: Run) -> Iterator[Reason]:
         yield Reason("incomplete run", f"{run.path} was interrupted")
     if all(case.outcome in ("not run", "deselected") for case in record.cases):
         yield Reason("incomplete run", f"{run.path} ran no test")
-    yield from (Reason("incomplete run", f"{run.path}: {error}") for error in record.errors)
+    excused = _bench_trouble(run)
+    yield from (Reason("incomplete run", f"{run.path}: {error}") for error in record.errors if error not in excused)
     for case in record.cases:
         if case.outcome in ("passed", "failed") and case.identity is None:
             yield Reason("firmware unknown", "the record does not say what it ran on", case.requirement, case.test)
 
 
-def _firmware_in_doubt(hashes: Sequence[str], pinned: str | None) -> Iterator[Reason]:
-    known = [one for one in hashes if is_git_hash(one)]
-    for one in hashes:
-        if one not in known:
-            yield Reason("firmware unknown", f"a controller gave no usable git hash ({one!r})")
-        elif pinned and not same_commit(one, pinned):
-            yield Reason("firmware unknown", f"the firmware is pinned to {pinned}, but tests ran on {one}")
-    if not all(same_commit(known[0], one) for one in known):
-        yield Reason("firmware unknown", f"the runs are of different firmware: {', '.join(known)}")
+def _bench_trouble(run: Run) -> list[str]:
+    """The errors of a run that a bench error stopped. Its tests are all on record, so a rerun can make up for it."""
+    stopped = any(case.outcome == "bench error" for case in run.record.cases)
+    return [error for error in run.record.errors if stopped and _OF_A_LOST_BENCH.match(error)]
 
 
-def _failures(standings: Sequence[Standing]) -> Iterator[Reason]:
+def _notes(runs: Sequence[Run], tested: Mapping[str, Sequence[Identity]]) -> Iterator[Reason]:
+    for run in runs:
+        yield from (Reason("note", f"{run.path}: {error}") for error in _bench_trouble(run))
+        if len(runs) > 1 and run.record.format == 1:
+            yield Reason("note", f"{run.path} is of format 1, which cannot tell two builds of one commit apart")
+    for place, identities in tested.items():
+        if place.startswith("bench ") and any(identity.kind == "sitl" for identity in identities):
+            yield Reason("note", f"{place} is a simulator; to rule that out, name its board under `boards`")
+
+
+def _failures(standings: Sequence[Standing], waivers: Sequence[Waiver]) -> Iterator[Reason]:
     tries = defaultdict(list)
     for standing in standings:
         identity = standing.case.identity
@@ -87,20 +106,30 @@ def _failures(standings: Sequence[Standing]) -> Iterator[Reason]:
         passes = sum(standing.proves for standing in group)
         kind: Kind = "flaky" if passes else "failed"
         count = f"failed {len(failed)} of {len(failed) + passes} times " if passes else ""
-        yield from (Reason(kind, f"{count}on {place}: {cause}", requirement, test) for cause in _causes(failed))
+        for cause in _causes(failed, waivers):
+            yield Reason(kind, f"{count}on {place}: {cause}", requirement, test)
 
 
-def _causes(failed: Sequence[Standing]) -> Iterator[str]:
+def _causes(failed: Sequence[Standing], waivers: Sequence[Waiver]) -> Iterator[str]:
     """One for each rule and topic. A finding has another time and value in each run, and the first will do."""
     alike = defaultdict(list)
     for standing in failed:
         for seen in standing.unwaived:
-            alike[seen.source, seen.finding.rule, seen.finding.topic].append(seen)
+            alike[seen.source, seen.finding.rule, seen.finding.topic].append((standing.case, seen))
         if not standing.unwaived:
             yield standing.case.detail.strip().partition("\n")[0] or "no cause was recorded"
-    for first, *others in alike.values():
-        fields = dict.fromkeys(seen.finding.field for seen in others if seen.finding.field != first.finding.field)
-        yield _named(first) + (f" (also {', '.join(fields)})" if fields else "")
+    for found in alike.values():
+        first = found[0][1]
+        fields = dict.fromkeys(seen.finding.field for _, seen in found if seen.finding.field != first.finding.field)
+        yield _named(first) + (f" (also {', '.join(fields)})" if fields else "") + _past_bounds(found[0], waivers)
+
+
+def _past_bounds(found: tuple[CaseRecord, Observed], waivers: Sequence[Waiver]) -> str:
+    case, seen = found
+    if waiver := next((waiver for waiver in waivers if waiver.names(case, seen)), None):
+        named = [(case, one) for one in charges(case) if waiver.names(case, one)]
+        return f"; that is past the bounds of its waiver, and would need {', '.join(suggested_bounds(named))}"
+    return ""
 
 
 def _named(seen: Observed) -> str:
@@ -119,8 +148,12 @@ def _outside_limits(standings: Sequence[Standing], policy: Policy) -> Iterator[R
 
 
 def _waiver_remarks(standings: Sequence[Standing], waivers: Sequence[Waiver]) -> Iterator[Reason]:
+    uses = defaultdict(list)
+    for one in standings:
+        for seen, waiver in one.waived:
+            uses[id(waiver)].append((one.case, seen))
     for waiver in waivers:
-        used = [(one.case, seen) for one in standings for seen, covering in one.waived if covering == waiver]
+        used = uses[id(waiver)]
         if not used:
             yield _about(waiver, "unused waiver", "matched nothing; it runs until")
             continue
@@ -128,6 +161,16 @@ def _waiver_remarks(standings: Sequence[Standing], waivers: Sequence[Waiver]) ->
         more = f" and {len(used) - 1} more" if len(used) > 1 else ""
         text = f"{_named(seen)}{more} ({waiver.owner}, until {waiver.expires}: {waiver.reason})"
         yield Reason("waived", text, case.requirement, case.test)
+        if seen.source == "measurement" and not _is_bounded(waiver, used):
+            bounds = ", ".join(suggested_bounds(used))
+            text = f"the waiver of {seen.finding.field!r} covers a failure of any size; bound it with {bounds}"
+            yield Reason("unbounded waiver", text, case.requirement)
+
+
+def _is_bounded(waiver: Waiver, used: Found) -> bool:
+    """A yes or no has no size."""
+    has_size = any(one.unit != YES_OR_NO for case, seen in used for one in failed_measurements(case, seen))
+    return waiver.bounds_size or (waiver.max_count is not None and not has_size)
 
 
 def _about(waiver: Waiver, kind: Kind, what: str) -> Reason:
@@ -135,8 +178,7 @@ def _about(waiver: Waiver, kind: Kind, what: str) -> Reason:
     return Reason(kind, text, waiver.requirement)
 
 
-def _state(requirement: str, reasons: Sequence[Reason], ran_everywhere: bool) -> str:
-    kinds = {reason.kind for reason in reasons if reason.requirement == requirement}
+def _state(kinds: set[Kind], ran_everywhere: bool) -> str:
     if kinds & {"failed", "outside limit"}:
         return "failed"
     if "flaky" in kinds:

@@ -34,6 +34,11 @@ def charges(case: CaseRecord) -> list[Observed]:
     return [seen for seen in case.violations if seen.source == "rule" or case.outcome != "bench error"]
 
 
+def failed_measurements(case: CaseRecord, seen: Observed) -> list[Measurement]:
+    """Those that a measurement's finding may be about. A test can take one name several times."""
+    return [one for one in case.measurements if one.name == seen.finding.field and is_outside(one)]
+
+
 def has_holes(case: CaseRecord) -> bool:
     return bool(case.gaps or case.unproven or any(result.inconclusive for result in case.rules))
 

@@ -17,7 +17,9 @@ Kind = Literal[
     "incomplete run",
     "not proven",
     "waived",
+    "unbounded waiver",
     "unused waiver",
+    "note",
 ]
 
 FAILURES = ("failed", "flaky", "outside limit", "expired waiver")
@@ -43,7 +45,9 @@ class Verdict:
     reasons: tuple[Reason, ...]
     """Any one of them blocks the release."""
     remarks: tuple[Reason, ...]
-    """Waivers, used and unused."""
+    """What does not block: waivers, and what else a reader should know."""
+    builds: tuple[str, ...] = ()
+    """The binaries that were tested, as far as the benches could tell."""
 
     @property
     def status(self) -> Exit:

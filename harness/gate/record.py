@@ -9,7 +9,7 @@ from px4hil.contracts.results import FieldCoverage, Finding, RuleResult
 from px4hil.gate.extras import Extras
 from px4hil.gate.names import key_of
 
-FORMAT = 1
+FORMAT = 2
 YES_OR_NO = "yes/no"
 """The unit of a measurement whose value is 1 or 0."""
 
@@ -39,6 +39,12 @@ class Identity(BaseModel):
     layout: str = ""
     """Of the local position message, `V0` or `V1`."""
     faults: list[str] = []
+    variant: str = ""
+    built: str = ""
+    digest: str = ""
+    """SHA-256 of the image that this run flashed, or of a simulator's program."""
+    scripts: str = ""
+    """SHA-256 of a simulator's start-up scripts, which a board has in its image."""
 
 
 class Step(BaseModel):
@@ -130,6 +136,8 @@ class CaseRecord(BaseModel):
     unproven: list[str] = []
     """What a lesser way of capturing left unproven. Any entry makes the capture inconclusive."""
     evidence: list[str] = []
+    code: str = ""
+    """A digest of the test's module, by which the gate sees that it has changed since."""
     rerun: str = ""
     """The command that runs this one test again."""
     traceback: str = ""

@@ -24,8 +24,9 @@ class Standing:
 def weigh(case: CaseRecord, waivers: Sequence[Waiver]) -> Standing:
     """`waivers` are those in force."""
     found = charges(case)
-    waived = tuple((seen, waiver) for seen in found for waiver in waivers if waiver.covers(case, seen))
-    unwaived = tuple(seen for seen in found if not any(waiver.covers(case, seen) for waiver in waivers))
+    waived = tuple((seen, waiver) for waiver in waivers if found for seen in waiver.covered(case, found))
+    covered = {id(seen) for seen, _ in waived}
+    unwaived = tuple(seen for seen in found if id(seen) not in covered)
     if unwaived or (case.outcome == "failed" and not waived):
         status = "failed"
     elif case.outcome not in ("passed", "failed"):

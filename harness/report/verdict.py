@@ -58,6 +58,7 @@ def _scope(verdict: Verdict) -> str:
     return (
         f"plan {verdict.plan} on {' and '.join(verdict.benches)}, firmware {verdict.git_hash or 'unknown'}, "
         f"{counted(len(verdict.runs), 'run')}; requirements: {facts.tally(verdict.requirements.values())}"
+        + "".join(f"; {build}" for build in verdict.builds)
     )
 
 

@@ -149,7 +149,7 @@ def test_a_pass_with_a_measurement_outside_its_limits_is_not_proven(gate, tmp_pa
         (None, "has no run.json"),
         ('{"format": 1, "id"', "not valid JSON"),
         ("[]", "no format number"),
-        ('{"format": 2}', "format 2 is newer"),
+        ('{"format": 3}', "format 3 is newer"),
         ('{"format": 1}', "id: field required"),
     ],
 )

@@ -37,7 +37,7 @@ def test_a_policy_as_people_save_it_reads_like_the_clean_one(load):
     [
         ("benches = []", "line 2: benches"),
         ('bench = ["sitl"]', "did you mean benches"),
-        ("format = 2", "format 2 is newer"),
+        ("format = 3", "format 3 is newer"),
         ('git_hash = "abc"', "not a git hash"),
         (WAIVER.replace('"RULE-YAW"', '"*"'), "wildcard"),
         (WAIVER.replace('rule = "RULE-YAW"\n', ""), r"waivers\[1\].rule: this key is required"),

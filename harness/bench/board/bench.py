@@ -1,5 +1,6 @@
 """The board bench: a controller that is already there, at the end of a cable or a network address."""
 
+import hashlib
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -168,7 +169,7 @@ class BoardBench(Bench):
                 raise InputError(f"--firmware: {_CANNOT_REBOOT} into a bootloader")
             self._controller.reboot_to_bootloader()
         flash(self._controller, firmware)
-        self._firmware = None
+        self._firmware, self._digests = None, {"digest": hashlib.sha256(firmware.image).hexdigest()}
 
     def _boot(self, mode: Mode) -> None:
         untouched = self.changes.journal is None

@@ -41,6 +41,8 @@ class Bench(ABC):
         self.rack: Rack | None = None
         self._emulators: dict[str, Emulator] = {}
         self._identity: Identity | None = None
+        self._digests: dict[str, str] = {}
+        """What the bench knows of the binary beyond the controller's own word, as fields of its identity."""
         self._topics: Set[str] = frozenset()
         self._lacking_topics: set[str] = set()
 
@@ -150,7 +152,7 @@ class Bench(ABC):
         """Put back what was changed, and let go of everything, whatever state the bench is in."""
 
     def _set_up(self, mode: Mode) -> None:
-        before, self._identity = self._identity, identify(self.shell, self.name)
+        before, self._identity = self._identity, identify(self.shell, self.name).model_copy(update=self._digests)
         if before is None or before.git_hash != self._identity.git_hash:
             self.params.lacking.clear()
             self._lacking_topics.clear()

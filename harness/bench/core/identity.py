@@ -34,4 +34,6 @@ def parse_identity(text: str, bench: str) -> Identity:
         version=said["PX4 version"].removeprefix("Release ").partition(" ")[0],
         git_hash=said["PX4 git-hash"],
         faults=said.get("Faults", "").split(),
+        variant=said.get("Build variant", ""),
+        built=said.get("Build datetime", ""),
     )

@@ -13,7 +13,7 @@ from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.pacing import TURN_US
 from px4hil.bench.core.process import Process, on_one_core
 from px4hil.bench.sitl.emulators import emulator_on_pty
-from px4hil.bench.sitl.folder import Instance, airframe, check_build, lay_out
+from px4hil.bench.sitl.folder import Instance, airframe, check_build, digests_of, lay_out
 from px4hil.bench.sitl.pacing import SIH_SPEED, FreeRunning, Lockstep
 from px4hil.errors import BenchError, InputError
 from px4hil.link.ports import PseudoTerminal, TcpPort
@@ -86,6 +86,7 @@ class SitlBench(Bench):
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _start(self, mode: Mode) -> None:
+        self._digests = digests_of(self._build)
         port = PseudoTerminal()
         self.link.attach(port)
         self.feed.imus = _IMUS.get(mode, 0)

@@ -1,5 +1,7 @@
 """The scratch folder and the instance number with which a stock PX4 simulator build is started."""
 
+import functools
+import hashlib
 import re
 import shutil
 import socket
@@ -39,6 +41,23 @@ def airframe(build: Path, mode: str) -> int | None:
     """The build's airframe for the mode."""
     folder = build / "etc/init.d-posix/airframes"
     return next((number for number in airframes("sitl", mode) if any(folder.glob(f"{number}_*"))), None)
+
+
+def digests_of(build: Path) -> dict[str, str]:
+    """Of the build as it is now; someone may rebuild it between two boots of one run."""
+    scripts = sorted(path for path in (build / "etc").glob("init.d*/**/*") if path.is_file())
+    listing = [(path.relative_to(build).as_posix(), _digest(path, path.stat().st_ctime_ns)) for path in scripts]
+    program = build / "bin/px4"
+    return {
+        "digest": _digest(program, program.stat().st_ctime_ns),
+        "scripts": hashlib.sha256(ascii(listing).encode()).hexdigest(),
+    }
+
+
+@functools.cache
+def _digest(path: Path, _changed_ns: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def lay_out(build: Path, root: Path, parameters: Mapping[str, float] | None = None) -> None:
