@@ -42,7 +42,10 @@ def _has_code(folders: ModuleSpec) -> bool:
 class _Alias(MetaPathFinder, Loader):
     def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
         is_alias = fullname.startswith(f"{_NAME}.") and sys.modules.get(_NAME) is sys.modules["px4hil"]
-        return ModuleSpec(fullname, self) if is_alias and find_spec(_real(fullname)) else None
+        # `python -m` wants the code of a __main__, not a module, and the usual finder has that.
+        if is_alias and not fullname.endswith(".__main__") and find_spec(_real(fullname)):
+            return ModuleSpec(fullname, self)
+        return None
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(_real(module.__name__))
