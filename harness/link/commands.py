@@ -2,9 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable
 
-from px4hil.errors import BenchError
+from px4hil.errors import BenchError, InputError
 from px4hil.link.dialect import Message, mav
 from px4hil.link.frames import Frame, decode
 from px4hil.link.link import Link
@@ -23,24 +22,14 @@ def command(link: Link, number: int, *params: float) -> None:
 
 def try_command(link: Link, number: int, *params: float) -> int:
     """The MAV_RESULT of a COMMAND_LONG."""
-    confirmations = itertools.count()
     values = [*params, *[0.0] * (7 - len(params))]
-    return _result(
-        link, number, lambda: mav.MAVLink_command_long_message(*link.target, number, next(confirmations), *values)
-    )
-
-
-def command_at(
-    link: Link, number: int, params: tuple[float, ...], lat_deg: float, lon_deg: float, alt_m: float
-) -> None:
-    """A command with four parameters and a place, as COMMAND_INT, whose coordinates keep their precision."""
-    place = (degrees_e7(lat_deg), degrees_e7(lon_deg), alt_m)
-    message = mav.MAVLink_command_int_message(*link.target, mav.MAV_FRAME_GLOBAL, number, 0, 0, *params, *place)
-    _demand(number, _result(link, number, lambda: message))
+    return command_result(link, mav.MAVLink_command_long_message(*link.target, number, 0, *values))
 
 
 def degrees_e7(degrees: float) -> int:
     """A coordinate as MAVLink's integer, in which INT32_MAX stands for NaN."""
+    if abs(degrees) * 1e7 >= 2**31:
+        raise InputError(f"MAVLink cannot carry a latitude or longitude of {degrees:g}°")
     return 2**31 - 1 if math.isnan(degrees) else round(degrees * 1e7)
 
 
@@ -49,13 +38,20 @@ def enum_name(enum: str, value: int) -> str:
     return str(entry.name) if entry else f"{enum} {value}"
 
 
-def _result(link: Link, number: int, make: Callable[[], Message]) -> int:
+def command_result(link: Link, message: Message) -> int:
+    """Send a COMMAND_LONG or COMMAND_INT until it is answered."""
+    number, confirmations = message.command, itertools.count()
+
+    def send() -> None:
+        message.confirmation = next(confirmations)
+        link.send(message)
+
     def final_ack(frame: Frame) -> Message | None:
         ack = decode(frame.raw)
         return ack if ack.command == number and ack.result != mav.MAV_RESULT_IN_PROGRESS else None
 
     what = f"an answer to {enum_name('MAV_CMD', number)}"
-    ack = link.request(lambda: link.send(make()), (mav.MAVLINK_MSG_ID_COMMAND_ACK,), final_ack, what, _TIMEOUT_S)
+    ack = link.request(send, (mav.MAVLINK_MSG_ID_COMMAND_ACK,), final_ack, what, _TIMEOUT_S)
     return int(ack.result)
 
 

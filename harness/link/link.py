@@ -64,6 +64,8 @@ class Link:
         self.tlog: BinaryIO | None = None
         self.guards: list[Callable[[Message], None]] = []
         """Each sees every message before `send` writes it, and may raise to forbid it."""
+        self.listener: Handler | None = None
+        """Gets every frame of the controller."""
         self.target = (0, 0)
         self.told_us = 0
         """The firmware's clock in its newest answer to `ask_time`."""
@@ -174,6 +176,8 @@ class Link:
                     self._latest[frame.msgid] = frame
                     for handler in self._handlers[frame.msgid]:
                         handler(frame)
+                    if self.listener:
+                        self.listener(frame)
 
     def wait(
         self, done: Callable[[], T | None], what: str, timeout_s: float, instead: Callable[[], str] | None = None

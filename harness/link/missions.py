@@ -28,11 +28,12 @@ class MissionItem:
     lon_deg: float = 0
     alt_m: float = 0
     frame: int = mav.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT
+    autocontinue: bool = True
 
 
-def upload_mission(link: Link, items: Sequence[MissionItem]) -> None:
-    """Replace the mission; no items clears it."""
-    _upload(link, [_stored(item, current=index == 0) for index, item in enumerate(items)])
+def upload_mission(link: Link, items: Sequence[MissionItem], kind: int = mav.MAV_MISSION_TYPE_MISSION) -> None:
+    """Replace the mission, the fence or the rally points; no items clears it."""
+    _upload(link, [_stored(item, current=index == 0) for index, item in enumerate(items)], kind)
 
 
 def read_mission(link: Link) -> list[dict[str, int | float]]:
@@ -53,8 +54,10 @@ def put_mission_back(link: Link, items: Sequence[StoredItem]) -> bool:
 
 
 def _stored(item: MissionItem, current: bool) -> StoredItem:
-    place = (degrees_e7(item.lat_deg), degrees_e7(item.lon_deg), item.alt_m)
-    return dict(zip(_FIELDS, (item.frame, item.command, current, True, *item.params, *place), strict=True))
+    # An item without a place has its fifth and sixth parameters there, unscaled.
+    scale = 1e-7 if item.frame == mav.MAV_FRAME_MISSION else 1
+    place = (degrees_e7(item.lat_deg * scale), degrees_e7(item.lon_deg * scale), item.alt_m)
+    return dict(zip(_FIELDS, (item.frame, item.command, current, item.autocontinue, *item.params, *place), strict=True))
 
 
 def _comparable(items: Sequence[StoredItem]) -> str:
@@ -62,10 +65,13 @@ def _comparable(items: Sequence[StoredItem]) -> str:
     return repr([[item[name] for name in _FIELDS] for item in items])
 
 
-def _upload(link: Link, items: Sequence[StoredItem]) -> None:
+def _upload(link: Link, items: Sequence[StoredItem], kind: int = mav.MAV_MISSION_TYPE_MISSION) -> None:
     """The count and each item are answered by the request for the next, and the last by the verdict."""
-    offers = [mav.MAVLink_mission_count_message(*link.target, len(items))]
-    offers += [mav.MAVLink_mission_item_int_message(*link.target, index, **item) for index, item in enumerate(items)]
+    offers = [mav.MAVLink_mission_count_message(*link.target, len(items), kind)]
+    offers += [
+        mav.MAVLink_mission_item_int_message(*link.target, index, **item, mission_type=kind)
+        for index, item in enumerate(items)
+    ]
     for index, offer in enumerate(offers[:-1]):
         _exchange(link, offer, _REQUESTS, index)
     _exchange(link, offers[-1], (_ACK,), None)
@@ -76,7 +82,7 @@ def _exchange(link: Link, message: Message, answers: tuple[int, ...], index: int
 
     def accept(frame: Frame) -> Message | None:
         answer = decode(frame.raw)
-        if answer.mission_type != mav.MAV_MISSION_TYPE_MISSION:
+        if answer.mission_type != message.mission_type:
             return None
         if frame.msgid == _ACK and answer.type != mav.MAV_MISSION_ACCEPTED:
             raise RefusedError(f"{what} was refused: {enum_name('MAV_MISSION_RESULT', answer.type)}")

@@ -68,6 +68,10 @@ class Body:
         self._position = self._attitude = _Ramp()
         self._at_rest: Pose | None = None
 
+    def face(self, heading_deg: float) -> None:
+        """Have been level and facing this way all along."""
+        self._attitude, self._at_rest = _Ramp((0, 0, math.radians(heading_deg))), None
+
     def move(self, north_m: float = 0, east_m: float = 0, down_m: float = 0, *, over_s: float) -> None:
         text = f"carried {north_m:g} m north, {east_m:g} m east and {down_m:g} m down over {over_s:g} s"
         self._position = self._follow(self._position, (north_m, east_m, down_m), over_s, text)

@@ -24,7 +24,7 @@ class Feed:
     def simulated(self, now_us: int, packer: Packer) -> list[bytes]:
         """What only a controller in HIL mode takes. The first IMU comes last, because it moves a lockstep clock."""
         sensors = self.sensors
-        frames = [packer.message(fix)] if (fix := sensors.gnss.due(now_us)) else []
+        frames = [packer.message(message) for source in sensors.simulated if (message := source.due(now_us))]
         for imu in reversed(range(self.imus)):
             frames.append(packer.raw(mav.MAVLINK_MSG_ID_HIL_SENSOR, sensors.inertial.payload(now_us, imu)))
         return frames
@@ -33,8 +33,7 @@ class Feed:
         """What any controller takes on its MAVLink link, in any mode."""
         sensors = self.sensors
         self.longest_pause_us, self._fed_us = max(self.longest_pause_us, now_us - self._fed_us), now_us
-        sources = (sensors.rangefinder, sensors.flow, sensors.scan, sensors.sticks)
-        frames = [packer.message(message) for source in sources if (message := source.due(now_us))]
+        frames = [packer.message(message) for source in sensors.ordinary if (message := source.due(now_us))]
         if not 0 <= now_us - self._beat_us < _HEARTBEAT_US:
             self._beat_us = now_us
             frames.append(packer.message(ground_station_heartbeat()))

@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+from px4hil.errors import InputError
+from px4hil.rig.arguments import within
+
 # PX4 projects on a sphere of this radius.
 EARTH_RADIUS_M = 6_371_000
 
@@ -34,3 +37,23 @@ class Place(NamedTuple):
 HOME = Place(47.397742, 8.545594, 488.0)
 # North, east and down there: 0.48 gauss, 63.4 degrees of inclination, 3.3 degrees of declination.
 HOME_FIELD_GAUSS = (0.2150, 0.0124, 0.4300)
+# Fixed, so that a test reads the same field whenever it runs. PX4's own table is within a degree or so of it.
+_FIELD_YEAR = 2025.0
+_GAUSS_PER_NANOTESLA = 1e-5
+
+
+def check_place(place: Place) -> None:
+    if not isinstance(place, Place):
+        raise InputError(f"a place is a Place(lat_deg, lon_deg, alt_m), such as flight.here() gives, not {place!r}")
+    within("lat_deg", place.lat_deg, -90, 90)
+    within("lon_deg", place.lon_deg, -180, 180)
+    within("alt_m", place.alt_m)
+
+
+def earth_field_gauss(place: Place) -> tuple[float, float, float]:
+    """North, east and down, by the World Magnetic Model."""
+    from pygeomag import GeoMag
+
+    model = GeoMag(coefficients_file="wmm/WMM_2025.COF")
+    field = model.calculate(place.lat_deg, place.lon_deg, place.alt_m / 1000, _FIELD_YEAR)
+    return field.x * _GAUSS_PER_NANOTESLA, field.y * _GAUSS_PER_NANOTESLA, field.z * _GAUSS_PER_NANOTESLA

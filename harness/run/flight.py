@@ -1,28 +1,36 @@
 """Flying PX4's on-board simulator from a test."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from enum import Enum
-from functools import partial
+from collections.abc import Callable, Sequence
 
 from px4hil.bench.core.modes import Mode
-from px4hil.bench.core.pacing import RebootedError
-from px4hil.errors import BenchError, FirmwareError
-from px4hil.link.commands import RefusedError, command_at, enum_name, try_command
+from px4hil.errors import InputError
 from px4hil.link.dialect import mav
-from px4hil.link.missions import MissionItem, upload_mission
+from px4hil.link.missions import MissionItem
+from px4hil.rig.arguments import finite, one_of
 from px4hil.rig.geo import Place
+from px4hil.run.abilities.missions import Mission
+from px4hil.run.abilities.offboard import Offboard
+from px4hil.run.abilities.orders import order, own_order
+from px4hil.run.abilities.pilot import ARMED, MODE_CHANGE_S, READY_S, TRAVEL_S, FlightMode, Pilot
 from px4hil.run.case import Case
 from px4hil.run.samples import Sample
 
-_ARMED = 2
 _CHANGE_MODE = 1
-# Time for the estimator to get a fix and pass its checks after a boot.
-_READY_S = 60
-_MODE_CHANGE_S = 5
-_ASK_AGAIN_US = 200_000
-_TRAVEL_S = 60
+_FORCE = 21196
+_ORBITING = 21
+_ROTORCRAFT, _AEROPLANE = 1, 2
+_MODES = {mode.name.lower(): mode for mode in FlightMode}
+_FORMS = {"multicopter": (mav.MAV_VTOL_STATE_MC, _ROTORCRAFT), "aeroplane": (mav.MAV_VTOL_STATE_FW, _AEROPLANE)}
+# The values of RTL_TYPE.
+_RETURNS = {"direct": 0, "landing": 1, "mission": 2, "closest": 3, "shorter_way": 4, "rally": 5}
+_FACING = {
+    "centre": mav.ORBIT_YAW_BEHAVIOUR_HOLD_FRONT_TO_CIRCLE_CENTER,
+    "fixed": mav.ORBIT_YAW_BEHAVIOUR_HOLD_INITIAL_HEADING,
+    "free": mav.ORBIT_YAW_BEHAVIOUR_UNCONTROLLED,
+    "ahead": mav.ORBIT_YAW_BEHAVIOUR_HOLD_FRONT_TANGENT_TO_CIRCLE,
+    "sticks": mav.ORBIT_YAW_BEHAVIOUR_RC_CONTROLLED,
+}
 # A hovering SIH quadrotor wanders at up to 0.6 m/s for many seconds on end.
 _STILL_M_S = 0.7
 # Longer than a vehicle is slow for when it sets off or turns back, and than the second for which PX4's modules may
@@ -30,20 +38,9 @@ _STILL_M_S = 0.7
 _LASTING_US = 1_200_000
 _ARRIVED_M = 1.0
 _ARRIVED_DEG = 1.0
-_ITEMS_SAID = 3
 _HOVER_M = 3
 _LOWEST_M = 1.8
 _CIRCLING_M = 15
-
-
-class _Mode(Enum):
-    """PX4's main mode and sub-mode, and the `nav_state` that shows it."""
-
-    POSITION = (3, 0, 2)
-    HOLD = (4, 3, 4)
-    MISSION = (4, 4, 3)
-    RETURN = (4, 5, 5)
-    LAND = (4, 6, 18)
 
 
 class Flight:
@@ -53,7 +50,11 @@ class Flight:
     """
 
     def __init__(self, case: Case) -> None:
-        self._case, self._link, self._timeline = case, case.bench.link, case.timeline
+        self._case, self._timeline, self._pilot = case, case.timeline, Pilot(case)
+        self._host = case.sensors.scene.host
+        self.mission = Mission(case, self._pilot)
+        self.offboard = Offboard(case, self._pilot)
+        self.sticks = case.sensors.sticks
         self.scan = case.sensors.scan
         self.rangefinder = case.sensors.rangefinder
         case.on_exit.append(self._leave)
@@ -61,65 +62,123 @@ class Flight:
     def on_ground(self) -> None:
         """Be landed, disarmed and ready to fly."""
         with self._case.spending("settle_s"):
-            if self._armed:
+            if self._pilot.armed:
+                self._be_multicopter()
                 self.land()
-                self._until("vehicle_status", lambda s: s.arming_state != _ARMED, "land and disarm", _TRAVEL_S)
-        with self._preparing():
-            self._until("vehicle_local_position", lambda s: s.xy_valid and s.xy_global, "find its place", _READY_S)
-            self._set_mode(_Mode.HOLD)
-            self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
+                self._pilot.until("vehicle_status", lambda s: s.arming_state != ARMED, "land and disarm", TRAVEL_S)
+        with self._pilot.preparing():
+            self._pilot.until("vehicle_local_position", lambda s: s.xy_valid and s.xy_global, "find its place", READY_S)
+            self._pilot.set_mode(FlightMode.HOLD)
+            self._pilot.until(
+                "vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", READY_S
+            )
 
     def hover(self) -> None:
         """Be holding still in the air, taking off if need be. An aeroplane circles."""
         circles = self._case.bench.mode is Mode.AEROPLANE
-        if not self._armed:
+        if not self._pilot.armed:
             self.on_ground()
-            with self._preparing():
+            with self._pilot.preparing():
                 self.takeoff(_CIRCLING_M if circles else _HOVER_M)
-                self._until("vehicle_status", lambda s: s.nav_state == _Mode.HOLD.value[2], "take off", _TRAVEL_S)
-        with self._preparing():
+                self._pilot.until(
+                    "vehicle_status", lambda s: s.nav_state == FlightMode.HOLD.value[2], "take off", TRAVEL_S
+                )
+        with self._pilot.preparing():
+            self._be_multicopter()
             settled = _lasting(lambda sample: circles or _is_still(sample))
-            position = self._until("vehicle_local_position", settled, "settle", _TRAVEL_S)
+            position = self._pilot.until("vehicle_local_position", settled, "settle", TRAVEL_S)
             # Earlier tests may each have left it a little lower.
             if not circles and -position.z < _LOWEST_M:
                 self.go_to(_place(position).offset(up_m=_HOVER_M + position.z))
 
     def here(self) -> Place:
         """Where the estimator has the vehicle now."""
-        return _place(self._until("vehicle_local_position", lambda s: s.xy_global, "find its place", _READY_S))
+        return _place(self._pilot.until("vehicle_local_position", lambda s: s.xy_global, "find its place", READY_S))
 
     def takeoff(self, height_m: float) -> None:
         """Arm and begin to climb. Returns once it has left the ground."""
         alt_m = self.here().alt_m + height_m
-        if self._case.bench.mode is Mode.AEROPLANE and not self._armed:
+        if self._case.bench.mode is Mode.AEROPLANE and not self._pilot.armed:
             # In newer builds this controller starts before the first fix, keeps aiming near 0 m above sea level, and
             # so dives after the takeoff. Older builds have no such module, and only say so.
             for action in ("stop", "start"):
                 self._case.bench.shell.run(f"fw_lat_lon_control {action}")
         self._timeline.stimulus(f"take off to {height_m:g} m")
-        self._order(mav.MAV_CMD_NAV_TAKEOFF, math.nan, 0, 0, *[math.nan] * 3, alt_m)
-        self._arm()
-        self._until("vehicle_land_detected", lambda s: not s.landed, "leave the ground", _TRAVEL_S)
+        order(self._case, mav.MAV_CMD_NAV_TAKEOFF, math.nan, 0, 0, *[math.nan] * 3, alt_m)
+        self._pilot.arm()
+        self._pilot.until("vehicle_land_detected", lambda s: not s.landed, "leave the ground", TRAVEL_S)
+
+    def arm(self) -> None:
+        self._timeline.stimulus("arm")
+        self._pilot.arm()
+
+    def disarm(self, *, force: bool = False) -> None:
+        """With `force` even in the air, from where it falls."""
+        self._timeline.stimulus("disarm" + " by force" * force)
+        if force:
+            self._host.boot_afterwards()
+        order(self._case, mav.MAV_CMD_COMPONENT_ARM_DISARM, 0, _FORCE * force)
+        self._pilot.until("vehicle_status", lambda s: s.arming_state != ARMED, "disarm", MODE_CHANGE_S)
 
     def start_mission(self, items: Sequence[MissionItem]) -> None:
         """Upload the mission and begin it, arming if need be."""
-        self._timeline.stimulus(f"mission of {len(items)} items" + "".join(map(_item_said, items[:_ITEMS_SAID])))
-        with _refusal_is_a_failure():
-            upload_mission(self._link, items)
-        self._set_mode(_Mode.MISSION)
-        if not self._armed:
-            self._arm()
+        self.mission.upload(items)
+        self._pilot.set_mode(FlightMode.MISSION)
+        if not self._pilot.armed:
+            self._pilot.arm()
 
     def reposition(self, place: Place, heading_deg: float = math.nan, *, speed_m_s: float = -1) -> None:
         """Send the vehicle to hold at a place. The values go to the firmware as they are, whatever their range."""
         self._timeline.stimulus(f"reposition to {_said(place)}, heading {heading_deg:g}°, speed {speed_m_s:g} m/s")
-        self._send_to(place, mav.MAV_CMD_DO_REPOSITION, speed_m_s, _CHANGE_MODE, 0, math.radians(heading_deg))
+        order(self._case, mav.MAV_CMD_DO_REPOSITION, speed_m_s, _CHANGE_MODE, 0, math.radians(heading_deg), at=place)
 
     def figure_of_eight(self, centre: Place, major_m: float, minor_m: float, orientation_deg: float) -> None:
         """Send an aeroplane round a figure of eight. A negative major radius means counter-clockwise."""
         shape = f"radii {major_m:g} m and {minor_m:g} m, orientation {orientation_deg:g}°"
         self._timeline.stimulus(f"figure of eight round {_said(centre)}, {shape}")
-        self._send_to(centre, mav.MAV_CMD_DO_FIGURE_EIGHT, major_m, minor_m, math.nan, math.radians(orientation_deg))
+        order(
+            self._case,
+            mav.MAV_CMD_DO_FIGURE_EIGHT,
+            major_m,
+            minor_m,
+            math.nan,
+            math.radians(orientation_deg),
+            at=centre,
+        )
+
+    def orbit(self, centre: Place, radius_m: float, *, speed_m_s: float = math.nan, facing: str = "centre") -> None:
+        """Circle a place. A negative radius means counter-clockwise. An aeroplane does it in Hold mode."""
+        yaw = one_of("facing", facing, _FACING)
+        self._host.require("orbits")
+        self._timeline.stimulus(f"orbit {_said(centre)}, radius {radius_m:g} m, {speed_m_s:g} m/s, facing {facing}")
+        order(self._case, mav.MAV_CMD_DO_ORBIT, radius_m, speed_m_s, yaw, math.nan, at=centre)
+        state = _ORBITING if self._pilot.status.vehicle_type == _ROTORCRAFT else FlightMode.HOLD.value[2]
+        self._pilot.until("vehicle_status", lambda s: s.nav_state == state, "begin its orbit", MODE_CHANGE_S)
+
+    def transition(self, to: str, *, wait: bool = True) -> None:
+        """Make a VTOL an `aeroplane` or a `multicopter`. Returns when it is one, or without `wait`, at once."""
+        state, kind = one_of("to", to, _FORMS)
+        if self._case.bench.mode is not Mode.VTOL:
+            raise InputError('only a VTOL has transitions; give the test @needs("vtol")')
+        self._timeline.stimulus(f"transition to {to}")
+        order(self._case, mav.MAV_CMD_DO_VTOL_TRANSITION, state)
+        if wait:
+            self._await_form(kind, to)
+
+    def wind(self, north_m_s: float = 0, east_m_s: float = 0) -> None:
+        """Have the air move this way."""
+        finite(north_m_s=north_m_s, east_m_s=east_m_s)
+        self._host.require("wind")
+        self._case.set_parameter("SIH_WIND_N", north_m_s)
+        self._case.set_parameter("SIH_WIND_E", east_m_s)
+        # The estimator has learnt it.
+        self._host.boot_afterwards()
+
+    def set_home(self, place: Place) -> None:
+        self._host.require("another home")
+        self._timeline.stimulus(f"home at {_said(place)}")
+        self._host.boot_afterwards()
+        order(self._case, mav.MAV_CMD_DO_SET_HOME, 0, 0, 0, math.nan, at=place)
 
     def go_to(self, place: Place, heading_deg: float = math.nan) -> None:
         """Reposition, and wait until it rests there."""
@@ -132,114 +191,62 @@ class Flight:
 
         # PX4 copies the heading into the triplet as it comes, and that is not what a test that travels is about.
         self.reposition(place, _wrapped_deg(heading_deg))
-        self._until("vehicle_local_position", _lasting(arrived), "arrive", _TRAVEL_S)
+        self._pilot.until("vehicle_local_position", _lasting(arrived), "arrive", TRAVEL_S)
 
     def hold(self) -> None:
-        self._switch(_Mode.HOLD)
+        self._pilot.switch(FlightMode.HOLD)
 
     def position_mode(self) -> None:
-        self._switch(_Mode.POSITION)
+        self._pilot.switch(FlightMode.POSITION)
 
-    def return_home(self) -> None:
-        self._switch(_Mode.RETURN)
+    def mode(self, name: str) -> None:
+        """Change to any mode, such as `altitude` or `follow`."""
+        self._pilot.switch(one_of("the mode", name, _MODES))
+
+    def return_home(self, kind: str | None = None) -> None:
+        """`kind` sets RTL_TYPE first."""
+        if kind is not None:
+            rtl_type = one_of("kind", kind, _RETURNS)
+            self._host.require("the kinds of return")
+            self._case.set_parameter("RTL_TYPE", rtl_type)
+            self._timeline.follow_log(self._timeline.now_us + _LASTING_US)
+        self._pilot.switch(FlightMode.RETURN)
 
     def land(self) -> None:
-        self._switch(_Mode.LAND)
+        self._pilot.switch(FlightMode.LAND)
 
-    def command(self, number: int, *params: float) -> None:
-        """Any MAVLink command. px4hil cannot know how to undo it, so the next test gets a fresh boot."""
-        self._case.on_exit.append(self._case.bench.distrust)
-        self._timeline.checked = True
-        self._order(number, *params)
+    def wait_until_disarmed(self, within_s: float = TRAVEL_S) -> Place:
+        """As it is soon after a landing. Gives where."""
+        self._pilot.until("vehicle_status", lambda s: s.arming_state != ARMED, "land and disarm", within_s)
+        return self.here()
 
-    def _order(self, number: int, *params: float) -> None:
-        """The firmware may put a command off for a moment, as while it checks a new mission."""
-        deadline_us = self._timeline.now_us + _MODE_CHANGE_S * 1e6
-        while (result := try_command(self._link, number, *params)) != mav.MAV_RESULT_ACCEPTED:
-            if result != mav.MAV_RESULT_TEMPORARILY_REJECTED or self._timeline.now_us > deadline_us:
-                raise FirmwareError(
-                    f"{enum_name('MAV_CMD', number)} was answered with {enum_name('MAV_RESULT', result)}"
-                )
-            self._timeline.follow_log(self._timeline.now_us + _ASK_AGAIN_US)
+    def command(self, number: int | str, *params: float, at: Place | None = None, refused: bool = False) -> str:
+        """As `mavlink.command`, but no stimulus: captures go on looking from where they were."""
+        return own_order(self._case, number, params, at, refused)
 
-    @property
-    def _armed(self) -> bool:
-        return bool(
-            self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).arming_state == _ARMED
-        )
+    def _be_multicopter(self) -> None:
+        if self._case.bench.mode is Mode.VTOL:
+            status = self._pilot.status
+            if status.vehicle_type != _ROTORCRAFT or status.in_transition_mode:
+                self.transition("multicopter")
 
-    @contextmanager
-    def _preparing(self) -> Iterator[None]:
-        """A vehicle that does not get to where a test begins has shown nothing about that test's requirement."""
-        try:
-            with self._case.spending("settle_s"):
-                yield
-        except RebootedError:
-            raise
-        except FirmwareError as error:
-            raise BenchError(f"the vehicle could not be made ready: {error}") from None
+    def _await_form(self, kind: int, name: str) -> None:
+        def has_become(status: Sample) -> bool:
+            return bool(status.vehicle_type == kind and not status.in_transition_mode)
 
-    def _send_to(self, place: Place, number: int, *params: float) -> None:
-        with _refusal_is_a_failure():
-            command_at(self._link, number, params, *place)
-
-    def _arm(self) -> None:
-        self._until("vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", _READY_S)
-        self._order(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
-        self._until("vehicle_status", lambda s: s.arming_state == _ARMED, "arm", _MODE_CHANGE_S)
-
-    def _switch(self, mode: _Mode) -> None:
-        self._timeline.stimulus(f"{mode.name.lower()} mode")
-        self._set_mode(mode)
-
-    def _set_mode(self, mode: _Mode) -> None:
-        main, sub, state = mode.value
-        end_us = self._timeline.now_us + _MODE_CHANGE_S * 1e6
-        shown = partial(self._newest, "vehicle_status", lambda s: s.nav_state == state)
-        # Some builds accept the command before commander has seen it, so only the status tells that it was put off.
-        while self._timeline.now_us < end_us:
-            self._order(mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
-            if shown() or self._timeline.follow_log(self._timeline.now_us + _ASK_AGAIN_US, shown):
-                return
-        self._until("vehicle_status", lambda s: s.nav_state == state, f"enter {mode.name.lower()} mode", _MODE_CHANGE_S)
+        self._pilot.until("vehicle_status", has_become, f"end its transition to {name}", TRAVEL_S)
 
     def _leave(self) -> None:
-        if self._until("vehicle_status", lambda _: True, "report its status", _MODE_CHANGE_S).failsafe:
+        if self._pilot.status.failsafe:
             self._case.bench.distrust()
         else:
-            self._set_mode(_Mode.HOLD)
-
-    def _until(self, topic: str, holds: Callable[[Sample], bool], what: str, within_s: float) -> Sample:
-        """The topic's newest sample, once it shows a state. This is not the test's own look, so it moves no horizon."""
-        found = partial(self._newest, topic, holds)
-        if (sample := found()) is None:
-            with self._timeline.waiting(f"the vehicle to {what}, within {within_s:g} s") as step:
-                if (sample := self._timeline.follow_log(step.start_us + round(within_s * 1e6), found)) is None:
-                    raise FirmwareError(f"the vehicle did not {what} within {within_s:g} s")
-        return sample
-
-    def _newest(self, topic: str, holds: Callable[[Sample], bool]) -> Sample | None:
-        stream = self._case.bench.stream
-        count = stream.count(topic, 0)
-        return sample if count and holds(sample := Sample(stream.trace(topic, 0, count - 1, count), 0, 0)) else None
-
-
-@contextmanager
-def _refusal_is_a_failure() -> Iterator[None]:
-    """To the bench's own housekeeping a refusal is a bench error. To a test's order it is the firmware's answer."""
-    try:
-        yield
-    except RefusedError as refusal:
-        raise FirmwareError(str(refusal)) from None
+            self._pilot.set_mode(FlightMode.HOLD)
 
 
 def _said(place: Place) -> str:
+    if not isinstance(place, Place):
+        raise InputError(f"a place is a Place, such as flight.here().offset(north_m=10) gives, not {place!r}")
     return f"{place.lat_deg:.6f}, {place.lon_deg:.6f}, {place.alt_m:.1f} m"
-
-
-def _item_said(item: MissionItem) -> str:
-    name = enum_name("MAV_CMD", item.command).removeprefix("MAV_CMD_")
-    return f", {name}({', '.join(f'{param:g}' for param in item.params)})"
 
 
 def _wrapped_deg(angle_deg: float) -> float:

@@ -3,6 +3,9 @@
 from contextlib import AbstractContextManager
 
 from px4hil.link.parameters import Value
+from px4hil.rig.geo import Place
+from px4hil.run.abilities import origins
+from px4hil.run.abilities.failures import Failure
 from px4hil.run.case import Case
 
 
@@ -26,6 +29,18 @@ class Vehicle:
         """Run a command in PX4's shell, and give what it printed."""
         self._case.timeline.stimulus(f"shell: {line}")
         return self._case.bench.shell.run(line, timeout_s)
+
+    def start_at(self, place: Place, heading_deg: float = 0) -> None:
+        """Begin afresh at another place on Earth, with its air pressure and magnetic field. Call it first."""
+        origins.start_at(self._case, place, heading_deg)
+
+    def set_origin(self, place: Place) -> None:
+        """Tell the estimator where the origin of its local frame is, as a ground station does."""
+        origins.set_origin(self._case, place)
+
+    def fail(self, unit: str, how: str = "off", *, instance: int = 0) -> Failure:
+        """PX4's own failure injection. Returns once the data shows it; `end()` takes it back."""
+        return Failure(self._case, unit, how, instance)
 
     def reboot(self) -> None:
         """Returns when it is back. Captures, sensors and parameters carry on."""

@@ -37,6 +37,10 @@ class Changes:
             self._made.append(_Parameter(name, was))
             self._params.set(name, value)
 
+    def note_parameter(self, name: str) -> None:
+        """Before somebody else sets it."""
+        self._made.append(_Parameter(name, self._params.get(name)))
+
     def write_file(self, root: str, relative: str, content: bytes) -> None:
         """Write a file below the folder `root`, making the folders between."""
         *folders, name = PurePosixPath(relative).parts

@@ -15,12 +15,14 @@ class Mode(StrEnum):
     """A quadrotor in PX4's on-board simulator, SIH."""
     AEROPLANE = "aeroplane"
     """An aeroplane in SIH."""
+    VTOL = "vtol"
+    """A quadplane in SIH."""
     PHYSICAL = "physical"
     """Disarmed, on the controller's own sensors."""
 
     @property
     def flies(self) -> bool:
-        return self in (Mode.FLYING, Mode.AEROPLANE)
+        return self in (Mode.FLYING, Mode.AEROPLANE, Mode.VTOL)
 
 
 _EVERY_MODE: Mapping[str, Value] = {
@@ -50,5 +52,5 @@ _AEROPLANE: Mapping[str, Value] = {
 
 
 def mode_parameters(mode: Mode) -> Mapping[str, Value]:
-    own = {Mode.CARRIED: _CARRIED, Mode.FLYING: _FLYING, Mode.AEROPLANE: _AEROPLANE}
+    own = {Mode.CARRIED: _CARRIED, Mode.FLYING: _FLYING, Mode.AEROPLANE: _AEROPLANE, Mode.VTOL: _AEROPLANE}
     return {**_EVERY_MODE, **own.get(mode, {})}

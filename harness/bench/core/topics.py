@@ -20,6 +20,7 @@ _STANDARD = {
     "estimator_selector_status": 0,
     "vehicle_status": 0,
     "vehicle_land_detected": 0,
+    "mission_result": 0,
     # It keeps the stream, and so the log's clock, moving while the estimator is stopped.
     "sensor_combined": 20,
 }

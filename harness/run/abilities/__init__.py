@@ -1,0 +1,1 @@
+"""What a test can do to the controller beyond feeding its sensors. Each ability ends with the test."""
