@@ -24,10 +24,13 @@ def diff(
 ) -> None:
     """Fail if a message changed without a higher MESSAGE_VERSION."""
     from px4hil.errors import Exit
+    from px4hil.report.text import one_line
     from px4hil.spec import load_specs
     from px4hil.spec.diff import diff_specs
 
     before, after = load_specs(old), load_specs(new)
+    for complaint in after.complaints:
+        typer.echo(f"px4hil: {one_line(complaint)}", err=True)
     diffs = diff_specs(before, after)
     failures = sum(each.failed for each in diffs)
     if as_json:

@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,8 @@ from px4hil.trace.trace import Column, Trace
 
 LAYOUT_RULE = "SPEC-LAYOUT"
 LAYOUT_STATEMENT = "The log has the fields of its spec. Where it has not, the fields that the two share are judged"
+UNREAD_RULE = "SPEC-UNREAD"
+UNREAD_STATEMENT = "Each annotation can be read. One that cannot checks nothing"
 _NAMES_SHOWN = 12
 
 Verdict = tuple[Mask, str] | None
@@ -119,6 +121,15 @@ def layout_note(trace: Trace, message: MessageSpec, specs: Specs, with_extra: bo
     return Finding(
         LAYOUT_RULE, trace.topic, trace.instance, first, start_us, 1, sentence, message.source, LAYOUT_STATEMENT
     )
+
+
+def unread_notes(trace: Trace, messages: Iterable[tuple[str, MessageSpec]]) -> Iterator[Finding]:
+    start_us = int(trace["timestamp"][0])
+    for message in {message.name: message for _, message in messages}.values():
+        for field in message.fields:
+            for sentence in field.complaints:
+                place = (trace.topic, trace.instance, field.name, start_us, 1)
+                yield Finding(UNREAD_RULE, *place, sentence, f"{field.source}, {field.name}", UNREAD_STATEMENT)
 
 
 def _fits(field: FieldSpec, values: Column) -> bool:

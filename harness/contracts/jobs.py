@@ -26,6 +26,8 @@ class Job:
     rule: Rule
     prefix: str
     message: MessageSpec | None
+    shipped: MessageSpec | None = None
+    """What px4hil's own specs have in that place of the topic."""
     check: Check = field(default_factory=Check)
     read: set[str] = field(default_factory=set)
     error: str = ""
@@ -54,7 +56,7 @@ class Job:
         """A message keeps the shipped constants that an old or a team's version of it lacks."""
         if self.message is None:
             return {}
-        shipped = shipped_specs().get(self.message.family)
+        shipped = self.shipped or shipped_specs().get(self.message.family)
         return {**(shipped.constants if shipped else {}), **self.message.constants}
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import groupby
 
-from px4hil.contracts.annotated import ANNOTATION_RULES, annotation_rule, layout_note
+from px4hil.contracts.annotated import ANNOTATION_RULES, annotation_rule, layout_note, unread_notes
 from px4hil.contracts.jobs import Job, run_jobs
 from px4hil.contracts.places import fitting_message, places, shipped_specs
 from px4hil.contracts.registry import Rule, all_rules
@@ -51,6 +51,8 @@ def judge(log: Log, specs: Specs | None = None) -> Judgement:
             for finding, is_note in sorted(_findings(trace, of_rule), key=lambda each: each[0].timestamp):
                 (notes if is_note else violations).append(finding)
         notes += _layout_notes(trace, specs)
+        if specs:
+            notes += unread_notes(trace, places(fitting_message(trace, specs), specs))
     judgement = Judgement(tuple(results), tuple(violations), tuple(notes))
     if errors:
         raise RuleError("\n".join(errors), judgement)
@@ -62,19 +64,19 @@ def _in_force(specs: Specs | None) -> list[Specs]:
 
 
 def _jobs(trace: Trace, specs: Specs | None) -> Iterator[Job]:
-    found: dict[str, MessageSpec | None] = {"": None}
-    for each in _in_force(specs):
-        found |= places(fitting_message(trace, each), each)
+    shipped = dict(places(fitting_message(trace, shipped_specs()), shipped_specs()))
+    given = {} if specs is None else dict(places(fitting_message(trace, specs), specs))
+    found: dict[str, MessageSpec | None] = {"": None, **shipped, **given}
     for rule in all_rules():
         for prefix, message in found.items():
-            if _applies(rule, trace, prefix, message):
-                yield Job(rule, prefix, message)
+            # A team's message for a shipped topic, whatever it is called, takes no rule away from it.
+            if any(_applies(rule, trace, prefix, one) for one in (message, shipped.get(prefix))):
+                yield Job(rule, prefix, message, shipped.get(prefix))
     # The shipped specs' annotations say nothing that a built-in rule does not.
-    given = [] if specs is None else list(places(fitting_message(trace, specs), specs))
     for rule_id in ANNOTATION_RULES:
-        for prefix, message in given:
+        for prefix, message in given.items():
             if annotation := annotation_rule(rule_id, message, trace, prefix):
-                yield Job(annotation, prefix, message)
+                yield Job(annotation, prefix, message, shipped.get(prefix))
 
 
 def _applies(rule: Rule, trace: Trace, prefix: str, message: MessageSpec | None) -> bool:

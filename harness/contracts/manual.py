@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable
 
-from px4hil.contracts.annotated import ANNOTATION_RULES, LAYOUT_RULE, LAYOUT_STATEMENT
+from px4hil.contracts.annotated import ANNOTATION_RULES, LAYOUT_RULE, LAYOUT_STATEMENT, UNREAD_RULE, UNREAD_STATEMENT
 from px4hil.contracts.errata import Erratum
 from px4hil.contracts.places import shipped_specs
 from px4hil.contracts.registry import all_rules
@@ -45,8 +45,11 @@ def rules_page() -> str:
     errata = [(each.rules, each.reason, "a note" if each.noted else "nothing") for each in Erratum]
     parts += [
         "## Any message",
-        f"The annotations are those of the folder that `--msg` names. `{LAYOUT_RULE}` only ever gives a note.",
-        _table(("Rule", "Statement"), [*generic, (f"`{LAYOUT_RULE}`", LAYOUT_STATEMENT)]),
+        "The annotations are those of the folder that `--msg` names. The last two only ever give notes.",
+        _table(
+            ("Rule", "Statement"),
+            [*generic, (f"`{LAYOUT_RULE}`", LAYOUT_STATEMENT), (f"`{UNREAD_RULE}`", UNREAD_STATEMENT)],
+        ),
         "## Errata",
         "These differences between spec and firmware are known and harmless, and fail nothing.",
         _table(("Rules", "Difference", "Reported as"), errata),

@@ -1,8 +1,9 @@
-"""The annotations in a field's comment. They are written by hand, so what is not plain is taken as prose."""
+"""The annotations in a field's comment. They are written by hand, so what is not plain is reported, not refused."""
 
+import difflib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import or_
@@ -10,6 +11,12 @@ from operator import or_
 from px4hil.spec.model import FieldSpec
 
 _TAG = re.compile(r"\[\s*@(range|enum|invalid|frame)\b([^\[\]]*)\]", re.IGNORECASE)
+_TAGS = ("range", "enum", "invalid", "frame")
+# Whatever was meant as a tag: it may lack a bracket or its @, or be misspelt.
+_ATTEMPT = re.compile(
+    r"(?:(\[\s*@\s*)|(?<!\w)@|\[(?=(?:range|invalid)\s+[-+\dN]))(\w*)(?(1)[^\[\]]*|[^\[\]@]*)\]?", re.IGNORECASE
+)
+_MAX_PREFIXES = 16
 _LEADING_UNIT = re.compile(r"(?:\s*\[@[^\]]*\])*+\s*\[([^\[\]@,\s]+)\]")
 # Further on in a comment, brackets hold all sorts of things, so only plain units count there.
 _UNIT_PART = r"\(?(?:[kcmu]?(?:m|s|g|A|V|W|Pa|Hz)|rad|deg|degC|rpm|Gauss|norm|%)\)?(?:\^\d\)?){0,2}"
@@ -31,7 +38,7 @@ Constants = Mapping[str, int | float]
 
 
 def annotate(field: FieldSpec, comment: str, constants: Constants) -> FieldSpec:
-    if "[" not in comment:
+    if "[" not in comment and "@" not in comment:
         return field
     tags = {name.lower(): " ".join(text.split()) for name, text in _TAG.findall(comment)}
     unit = _LEADING_UNIT.match(comment) or _LATER_UNIT.search(comment)
@@ -45,7 +52,27 @@ def annotate(field: FieldSpec, comment: str, constants: Constants) -> FieldSpec:
         enum=tags.get("enum", ""),
         invalid=_number(tags.get("invalid", "").partition(" ")[0].rstrip(",;:"), constants),
     )
-    return _resolve_enum(field, comment, constants) if field.enum else field
+    field = _resolve_enum(field, comment, constants) if field.enum else field
+    return replace(field, unread=tuple(_unread(field, comment)))
+
+
+def _unread(field: FieldSpec, comment: str) -> Iterator[str]:
+    causes = {
+        "range": (field.low, field.high) == (None, None) and "write [@range LOW, HIGH], the lower number first",
+        "invalid": field.invalid is None and "begin it with a number, NaN or a constant",
+        "enum": not field.enum_values and field.enum_bits is None and "it names no list of constants in this file",
+    }
+    attempts = list(_ATTEMPT.finditer(comment))
+    last = {one[2].lower(): one for one in attempts if _TAG.fullmatch(one[0])}
+    for attempt in attempts:
+        name, shown = attempt[2].lower(), f"{attempt[0].strip():.60}"
+        if _TAG.fullmatch(attempt[0]):
+            if cause := causes.get(name) if last[name] is attempt else f"a later @{name} takes its place":
+                yield f"{shown}: {cause}"
+        elif close := difflib.get_close_matches(name, _TAGS, n=1, cutoff=0.6 if attempt[1] else 0.8):
+            yield f"{shown}: write it as [@{close[0]} ...]"
+        elif attempt[1]:
+            yield f"{shown}: the annotations are {', '.join(f'@{tag}' for tag in _TAGS)}"
 
 
 def _range(text: str, constants: Constants) -> tuple[float | None, float | None]:
@@ -78,7 +105,9 @@ def _number(text: str, constants: Constants) -> float | None:
 
 def _resolve_enum(field: FieldSpec, comment: str, constants: Constants) -> FieldSpec:
     values: set[int] = set()
-    for prefix in re.findall(r"\w+", field.enum):
+    if len(prefixes := re.findall(r"\w+", field.enum)) > _MAX_PREFIXES:
+        return field
+    for prefix in prefixes:
         start = prefix.rstrip("_") + "_"
         found = {value for name, value in constants.items() if name.startswith(start) and isinstance(value, int)}
         if not found:

@@ -33,6 +33,12 @@ class FieldSpec:
     """The value that stands for "not available", which may be NaN."""
     source: str = ""
     """The file that `line` is in."""
+    unread: tuple[str, ...] = ()
+    """Each annotation that limits nothing because it could not be read, with the cause."""
+
+    @property
+    def complaints(self) -> list[str]:
+        return [f"{self.source}, line {self.line}: {self.name} is not checked by {text}" for text in self.unread]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from px4hil.errors import InputError
-from px4hil.files import read_text
+from px4hil.files import is_file, read_text, real_path
 from px4hil.spec.model import PRIMITIVE_TYPES, FieldSpec, MessageSpec, name_key
 from px4hil.spec.parser import MAX_FILE_BYTES, parse_msg
 
@@ -16,6 +16,9 @@ from px4hil.spec.parser import MAX_FILE_BYTES, parse_msg
 MAX_NESTING = 8
 MAX_COLUMNS = 2048
 MAX_FILES = 5000
+MAX_BYTES = 4 * 2**20
+MAX_FOLDERS = 20_000
+MAX_FOLDER_DEPTH = 32
 
 # Build tools leave copies of the messages in these.
 _OUTPUT_FOLDERS = ("build", "install")
@@ -41,6 +44,11 @@ class Specs:
             self._measure(message, MAX_NESTING)
             for topic in {name_key(topic) for topic in message.topics}:
                 self._by_topic.setdefault(topic, []).append(message)
+
+    @property
+    def complaints(self) -> list[str]:
+        """A line for each annotation that could not be read."""
+        return [text for message in self.messages for field in message.fields for text in field.complaints]
 
     def get(self, name: str) -> MessageSpec | None:
         return self._by_name.get(name_key(name))
@@ -94,8 +102,8 @@ def load_specs(folder: Path | None = None) -> Specs:
     if folder is None:
         return Specs(_shipped())
     messages = [_read(path) for path in _find(folder)]
-    if folder.resolve().name == "versioned":
-        messages = _with_nested_types(messages, folder.resolve().parent)
+    if real_path(folder).name == "versioned":
+        messages = _with_nested_types(messages, real_path(folder).parent)
     return Specs(_with_known_topics(messages))
 
 
@@ -140,13 +148,21 @@ def _find(folder: Path) -> list[Path]:
     # The rest of a PX4 tree is large, and its submodules have .msg files that are not uORB's.
     is_tree = (folder / "msg").is_dir() and not any(folder.glob("*.[mM][sS][gG]"))
     paths = []
-    for parent, folders, names in os.walk(folder / "msg" if is_tree else folder, onerror=_refuse):
+    for seen, (parent, folders, names) in enumerate(os.walk(folder / "msg" if is_tree else folder, onerror=_refuse)):
+        if seen > MAX_FOLDERS or len(Path(parent).parts) - len(folder.parts) > MAX_FOLDER_DEPTH:
+            raise InputError(f"{folder}: more than {MAX_FOLDERS} folders, or more than {MAX_FOLDER_DEPTH} deep")
         folders[:] = [name for name in folders if not name.startswith(".") and name not in _OUTPUT_FOLDERS]
         paths += [Path(parent, name) for name in names if name.lower().endswith(".msg") and not name.startswith(".")]
         if len(paths) > MAX_FILES:
             raise InputError(f"{folder}: more than {MAX_FILES} .msg files")
     if not paths:
         raise InputError(f"{folder}: no .msg files here; name a PX4 tree, px4_msgs, or a folder of .msg files")
+    for path in paths:
+        if not is_file(path):
+            raise InputError(f"{path}: not a plain file, or a link that leads to none")
+    # A single file that is too large is named when it is read.
+    if sum(min(path.stat().st_size, MAX_FILE_BYTES) for path in paths) > MAX_BYTES:
+        raise InputError(f"{folder}: the .msg files have more than {MAX_BYTES // 2**20} MiB in all")
     return sorted(paths)
 
 
