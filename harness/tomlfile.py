@@ -146,7 +146,8 @@ def _explain(path: Path, text: str, model: type[Table], detail: ErrorDetails) ->
     place = detail["loc"]
     name = _fold(str(place[-1])) if place else ""
     # A table of free names, such as a plan's counts, has no unknown keys: a stray one shows by its value.
-    is_stray = detail["type"] == "extra_forbidden" or (len(place) == 2 and name not in _keys_at(model, place[:-1]))
+    is_free = len(place) == 2 and typing.get_origin(model.model_fields[str(place[0])].annotation) is dict
+    is_stray = detail["type"] == "extra_forbidden" or is_free
     if is_stray and name in model.model_fields:
         cause = f"TOML puts a key into the table above it; move {name} to the top of the file, before the first [table]"
     elif is_stray and (homes := [key for key in model.model_fields if name in _keys_at(model, [key])]):

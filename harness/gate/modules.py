@@ -4,6 +4,7 @@ import ast
 import functools
 import hashlib
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -150,8 +151,18 @@ def _requirement(marks: Sequence[ast.expr], names: Mapping[str, ast.expr]) -> st
     def meant(node: ast.AST) -> ast.AST:
         return names.get(node.id, node) if isinstance(node, ast.Name) else node
 
-    for node in (meant(node) for mark in marks for node in ast.walk(mark)):
-        if isinstance(node, ast.Call) and node.args and ast.unparse(node.func).endswith("requirement"):
-            given = meant(node.args[0])
-            return str(given.value) if isinstance(given, ast.Constant) else ""
-    return ""
+    def text(node: ast.AST) -> str:
+        return str(found.value) if isinstance(found := meant(node), ast.Constant) else ""
+
+    nodes = (meant(node) for mark in marks for node in ast.walk(mark))
+    calls = [node for node in nodes if isinstance(node, ast.Call) and node.args]
+    plain = [call for call in calls if ast.unparse(call.func).endswith("requirement")]
+    # A team's own shorthand for the mark shows by its arguments: an id, and then a sentence.
+    wrapped = [
+        call
+        for call in calls
+        if isinstance(call.func, ast.Name)
+        and re.fullmatch(r"[A-Z]\w*(-\w+)+", text(call.args[0]))
+        and any(" " in text(title) for title in call.args[1:2])
+    ]
+    return next((text(call.args[0]) for call in (*plain, *wrapped)), "")
