@@ -11,10 +11,10 @@ from px4hil.errors import InputError
 
 def gate(
     run_dirs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Every run of this firmware.")],
-    policy_file: Annotated[
-        Path | None, typer.Option("--policy", metavar="FILE", help="The default is the release plan on a board.")
+    policy_files: Annotated[
+        list[Path] | None, typer.Option("--policy", metavar="FILE", help="The default is the release plan on a board.")
     ] = None,
-    git_hash: Annotated[str | None, typer.Option(metavar="HASH", help="Release only this commit of PX4.")] = None,
+    git_hash: Annotated[list[str] | None, typer.Option(metavar="HASH", help="Release only this commit of PX4.")] = None,
     baseline: Annotated[Path | None, typer.Option(metavar="RUN_DIR", help="Show what changed since this run.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     as_markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown, for a CI job's page.")] = False,
@@ -25,22 +25,30 @@ def gate(
     """
     from px4hil.files import real_path
     from px4hil.gate.audit import audit_run
-    from px4hil.gate.baseline import compare
+    from px4hil.gate.baseline import compare, failures_of_the_same
     from px4hil.gate.decide import decide
     from px4hil.gate.modules import modules_of
     from px4hil.gate.policy import load_policy, today
-    from px4hil.gate.store import load_run
+    from px4hil.gate.store import RECORD, Run, load_run
     from px4hil.report import verdict as show
 
     if as_json and as_markdown:
         raise InputError("give either --json or --markdown, not both")
-    policy, plan = load_policy(policy_file)
-    if git_hash is not None:
-        policy = policy.pinned_to(git_hash)
+    if len(set(policy_files or ())) > 1:
+        raise InputError("--policy: give one policy; to hold the runs to two, run the gate twice")
+    policy, plan = load_policy(policy_files[0] if policy_files else None)
+    for pin in git_hash or ():
+        policy = policy.pinned_to(pin)
     earlier = load_run(baseline) if baseline else None
-    runs = [audit_run(path) for path in {real_path(path): path for path in run_dirs}.values()]
+    folders = {real_path(path): path for path in run_dirs}
+    runs = [audit_run(path) for path in folders.values()]
+    for inner in (found.parent for path in folders.values() for found in path.glob(f"*/{RECORD}")):
+        if real_path(inner) not in (*folders, baseline and real_path(baseline)):
+            raise InputError(f"{inner}: another run lies inside a run folder; give it too, or move it out")
     cases = [case for run in runs for case in run.record.cases]
     policy.check_against(cases)
+    if baseline and earlier and earlier.id not in {run.record.id for run in runs}:
+        runs += [Run(baseline, same)] if (same := failures_of_the_same(earlier, cases)) else []
     verdict = decide(runs, policy, plan, today(), modules_of(plan))
     changes = compare(earlier.cases, cases) if earlier else None
     text = (show.as_json if as_json else show.as_markdown if as_markdown else show.as_text)(verdict, changes)

@@ -1,11 +1,11 @@
-"""What changed since an earlier run. It informs; the verdict does not depend on it."""
+"""What changed since an earlier run. It informs, unless it shows that the very same binary failed."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from px4hil.gate.outcome import charges
-from px4hil.gate.record import CaseRecord, Measurement
+from px4hil.gate.record import CaseRecord, Measurement, RunRecord
 
 # Seeded noise moves a margin by a few per cent from run to run, and a list of all those would hide the real ones.
 NOTABLE_PART_OF_MARGIN = 0.1
@@ -40,6 +40,18 @@ def compare(before: Sequence[CaseRecord], after: Sequence[CaseRecord]) -> Change
         fixed=tuple(test_of[key] for key in failed_before if key in passed and key not in failed_after),
         towards_limits=tuple(drift for _, drift in notable),
     )
+
+
+def failures_of_the_same(before: RunRecord, after: Sequence[CaseRecord]) -> RunRecord | None:
+    """The tests that failed in the baseline with the same code on the same binary. Nothing has fixed those."""
+
+    def what(case: CaseRecord) -> tuple[str, ...] | None:
+        on = case.identity
+        return (case.key, case.code, on.digest, on.scripts) if on and on.digest else None
+
+    now = {what(case) for case in after} - {None}
+    cases = [case for case in before.cases if case.outcome == "failed" and what(case) in now]
+    return before.model_copy(update={"cases": cases, "plan": "", "state": "complete", "errors": []}) if cases else None
 
 
 def _failures(cases: Sequence[CaseRecord]) -> dict[str, set[str]]:

@@ -34,7 +34,8 @@ class Module:
 
 
 def modules_of(plan: Plan) -> list[Module]:
-    paths = list(dict.fromkeys(path for given in plan.test_paths for path in _search(real_path(given), plan)))
+    named = dict.fromkeys(map(real_path, plan.test_paths))
+    paths = list(dict.fromkeys(path for given in named for path in list(_search(given, plan)) or [given]))
     if len(paths) > MAX_MODULES:
         raise InputError(f"{plan.path}: tests: more than {MAX_MODULES} modules")
     return [_module(path) if is_file(path) else Module(path, found=False) for path in paths]
@@ -107,7 +108,10 @@ def _parse(path: Path, source: bytes) -> _Source:
         if isinstance(target, ast.Name)
     }
     digest = hashlib.sha256(ascii(_shape(tree)).encode()).hexdigest()
-    return _Source(digest, tuple(_imports(tree, path.parent)), dict(_tests(tree.body, names, "")))
+    tests = dict(_tests(tree.body, names, ""))
+    if not tests and any(isinstance(node, ast.Name) and node.id == "requirement" for node in ast.walk(tree)):
+        tests = {"": ""}  # It makes its tests as it is imported, so any one of them stands for it.
+    return _Source(digest, tuple(_imports(tree, path.parent)), tests)
 
 
 def _shape(node: object) -> object:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Self, get_args
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, StrictBool, model_validator
 
 from px4hil.errors import InputError
-from px4hil.files import read_text
+from px4hil.files import read_text, real_path
 from px4hil.gate.firmware import is_git_hash, same_commit
 from px4hil.gate.names import is_named
 from px4hil.gate.outcome import failed_measurements
@@ -210,7 +210,7 @@ class Policy(Document):
         except ValueError as error:
             raise InputError(f"--git-hash: {error}") from None
         if self.git_hash and not same_commit(self.git_hash, pin):
-            raise InputError(f"--git-hash: the policy pins {self.git_hash}, not {pin}")
+            raise InputError(f"--git-hash: the release is pinned to {self.git_hash} already, not to {pin}")
         return self.model_copy(update={"git_hash": max(pin, self.git_hash or "", key=len)})
 
 
@@ -244,6 +244,24 @@ def load_policy(path: Path | None) -> tuple[Policy, Plan]:
     policy = load_toml(path, Policy)
     policy._stray_pins = {f"{path}, line {line}": pin for line, pin in _stray_pins(read_text(path))}
     try:
-        return policy, load_plan(policy.plan, path.parent)
+        plan = load_plan(policy.plan, path.parent)
     except InputError as error:
         raise InputError(f"{path}: plan: {error}") from None
+    if _asks_more(namesake := f"{policy.plan}.toml", path.parent, plan):
+        raise InputError(
+            f'{path}: plan: "{policy.plan}" is the plan that ships with px4hil, but {namesake} beside the policy asks '
+            f'for more; write plan = "{namesake}", or rename that file'
+        )
+    return policy, plan
+
+
+def _asks_more(name: str, folder: Path, plan: Plan) -> bool:
+    try:
+        other = load_plan(name, folder)
+    except InputError:
+        return False
+    return not (
+        set(other.requirements) <= set(plan.requirements)
+        and set(map(real_path, other.test_paths)) <= set(map(real_path, plan.test_paths))
+        and all(count <= plan.counts.get(name, 0) for name, count in other.counts.items())
+    )

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
 
+from px4hil.files import is_file
 from px4hil.gate.modules import Module
 from px4hil.gate.names import key_of
-from px4hil.gate.plan import Plan, counts_of
+from px4hil.gate.plan import Plan, counts_of, shipped_plans_folder
 from px4hil.gate.policy import Policy
 from px4hil.gate.reasons import Reason
 from px4hil.gate.record import CaseRecord, Identity, RunRecord
@@ -45,19 +46,20 @@ class Demands:
         collected: dict[PurePosixPath, list[CaseRecord]] = defaultdict(list)
         for case in (case for record in records for case in record.cases if not self.is_outdated(case)):
             collected[_module_of(case)].append(case)
+        parts = {part for path in collected for part in path.parts}
+        is_namesake = any(record.plan == self.plan.name for record in records)
         for module in self.modules:
-            if not module.found:
-                parts = {part for path in collected for part in path.parts}
-                if module.path.name not in parts and all(record.plan != self.plan.name for record in records):
-                    yield Reason("not proven", f"the plan names {module.path}, which is neither here nor in any run")
-                continue
+            # A record's ids do not always show the folder that a test came from.
+            if not (module.found or module.path.name in parts or (is_namesake and module.path.suffix != ".py")):
+                yield Reason("not proven", f"the plan names {module.path}, which has no test here or in any run")
             cases = [case for path in collected if _is_module(path, module) for case in collected[path]]
+            # A module may hold tests for other plans too. If no run has even seen it, their ids may be slips.
+            is_unseen = bool(module.code) and not cases and not is_namesake
             for name, requirement in module.tests.items():
-                if requirement in ("", *self.plan.requirements) and not any(
-                    _is_test(case, name, requirement) and (case.code == module.code or not case.code) for case in cases
-                ):
+                is_wanted = is_unseen or not requirement or requirement in self.plan.requirements
+                if is_wanted and not any(_is_test(case, module, name) for case in cases):
                     text = f"no run of the whole plan has this test as {module.path.name} has it now"
-                    yield Reason("not proven", text, requirement, f"{module.path.name}::{name}")
+                    yield Reason("not proven", text, requirement, f"{module.path.name}::{name}".rstrip(":"))
 
 
 def missing_proof(
@@ -138,9 +140,17 @@ def _is_module(recorded: PurePosixPath, module: Module) -> bool:
     return parts[-len(recorded.parts) :] == recorded.parts or key_of("/".join(parts[-2:])) == str(recorded)
 
 
-def _is_test(case: CaseRecord, name: str, requirement: str) -> bool:
+def _is_test(case: CaseRecord, module: Module, name: str) -> bool:
     own = case.test.partition("::")[2].partition("[")[0]
-    return (own == name or own.startswith(f"{name}::")) and requirement in ("", case.requirement)
+    return (
+        (name in ("", own) or own.startswith(f"{name}::"))
+        and module.tests[name] in ("", case.requirement)
+        and (case.code == module.code if case.code or _is_shipped(case) else True)
+    )
+
+
+def _is_shipped(case: CaseRecord) -> bool:
+    return is_file(shipped_plans_folder() / _module_of(case))
 
 
 def _unproven_test(

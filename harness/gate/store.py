@@ -79,6 +79,9 @@ def open_run(run_dir: Path) -> Run:
     if record.state != "running":
         named = {name for case in record.cases for name in case.evidence}
         damage += [f"{name} was missing when the run ended" for name in sorted(named - record.digests.keys())]
+        logs = (path.relative_to(run_dir).as_posix() for path in sorted((run_dir / EVIDENCE).glob("*.ulg")))
+        # As when two runs are unpacked into one folder, and the later record hides the earlier.
+        damage += [f"{name} is not of this run" for name in logs if name not in named and name not in record.digests]
     return Run(run_dir, record, tuple(damage))
 
 

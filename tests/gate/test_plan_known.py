@@ -4,10 +4,12 @@ import pytest
 
 from px4hil.bench.core.identity import parse_identity
 from px4hil.bench.sitl.folder import digests_of
+from px4hil.errors import InputError
 from px4hil.gate.modules import code_digest, modules_of
 from px4hil.gate.plan import load_plan
+from px4hil.gate.policy import load_policy
 from px4hil.gate.record import Measurement
-from support.records import PLAN, case, command, identity, record, run_folder, whole_plan
+from support.records import HASH, OTHER_HASH, PLAN, case, command, identity, record, run_folder, whole_plan
 
 MODULE = """
 from angles import ANGLES
@@ -86,10 +88,51 @@ def test_a_pass_of_a_loosened_test_does_not_fill_a_gap(gate, tmp_path):
 
 
 def test_a_machine_without_the_tests_still_sees_that_a_smaller_plan_ran(gate, tmp_path):
+    (tmp_path / "plan.toml").write_text(PLAN.replace('"."', '"gone/test_plan.py", "more"'))
+    assert [gate(record())[0], gate(record(plan="smaller"))[0]] == [0, 3]
     (tmp_path / "plan.toml").write_text(PLAN.replace('"."', '"gone/test_plan.py", "gone/test_extra.py"'))
-    assert gate(record())[0] == 0
-    status, out = gate(record(plan="smaller"))
-    assert (status, "test_extra.py, which is neither here nor in any run" in out) == (3, True)
+    status, out = gate(record())
+    assert (status, "test_extra.py, which has no test here or in any run" in out) == (3, True)
+
+
+@pytest.mark.parametrize(
+    "name, text",
+    [
+        ("mine/climb.py", ADDED),
+        ("mine/test_climb.py", ADDED.replace("REQ-A", "RQE-A")),
+        ("mine/test_climb.py", "if True:" + ADDED.replace("\n", "\n  ")),
+    ],
+)
+def test_whatever_a_plan_adds_to_the_one_that_ran_is_missed(gate, tmp_path, name, text):
+    (tmp_path / "plan.toml").write_text(PLAN.replace('"."', '"test_plan.py", "mine"'))
+    (tmp_path / "mine").mkdir()
+    (tmp_path / name).write_text(text)
+    assert gate(record(plan="smaller"))[0] == 3
+
+
+def test_a_shipped_plans_name_does_not_hide_a_teams_larger_one(tmp_path):
+    (tmp_path / "policy.toml").write_text('plan = "smoke"')
+    (tmp_path / "smoke.toml").write_text('include = ["smoke"]')
+    assert load_policy(tmp_path / "policy.toml")[1].name == "smoke"
+    (tmp_path / "smoke.toml").write_text(f'include = ["smoke"]\n{PLAN}')
+    with pytest.raises(InputError, match=r'write plan = "smoke\.toml"'):
+        load_policy(tmp_path / "policy.toml")
+
+
+def test_a_failure_that_the_gate_is_shown_by_the_way_still_counts(gate, tmp_path, capsys):
+    def status(*more):
+        return command(capsys, "gate", tmp_path / "run0", "--policy", tmp_path / "policy.toml", *more)[0]
+
+    def failed(name, digest):
+        return run_folder(tmp_path / name, record(whole_plan("failed", on=identity(digest=digest)), hour=-1))
+
+    assert gate(record(whole_plan(on=identity(digest="new"))))[0] == 0
+    assert [status("--baseline", failed(digest, digest)) for digest in ("old", "new")] == [0, 1]
+    assert status("--policy", tmp_path / "plan.toml") == status("--git-hash", OTHER_HASH, "--git-hash", HASH) == 2
+    (tmp_path / "run0/evidence/test_of_another_run.ulg").touch()
+    assert status() == 3
+    failed("run0/retry", "new")
+    assert status() == 2
 
 
 @pytest.mark.parametrize("name", ["release", "rig", "health"])
