@@ -37,9 +37,12 @@ class Feed:
         if not 0 <= now_us - self._beat_us < _HEARTBEAT_US:
             self._beat_us = now_us
             frames.append(packer.message(ground_station_heartbeat()))
+        self.tick(now_us)
+        return frames
+
+    def tick(self, now_us: int) -> None:
         for tick in self.tickers:
             tick(now_us)
-        return frames
 
 
 def idle_sensors() -> Sensors:

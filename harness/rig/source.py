@@ -137,19 +137,19 @@ class Twin(Mounted, Source):
     def __init__(self, scene: Scene, name: str, first: "Twin | None") -> None:
         super().__init__(scene, f"second {name}" if first else name)
         self._first = first
-        self._is_known = False
+        self._sent = 0
 
     def due(self, now_us: int) -> Message | None:
-        if self._first and not self._first._is_known:
+        # A whole period after the first's first message, which may take a slower road into PX4 than the second's.
+        if (first := self._first) and first._sent < 1 + bool(first._read):
             return None
-        # A whole period after its first message, which may take another road into PX4 than the second's does.
-        was_sent_us, message = self._sent_us, super().due(now_us)
-        self._is_known |= bool(message and was_sent_us)
+        message = super().due(now_us)
+        self._sent += bool(message)
         return message
 
     def _start(self, read: Callable[[int], Message], rate_hz: float, detail: str = "") -> None:
         if first := self._first:
-            if not (first._read or first._is_known):
+            if not (first._read or first._sent):
                 raise InputError(
                     f"switch the first {first._name} on before the second: PX4 numbers them as they appear"
                 )

@@ -2,14 +2,17 @@
 
 import ctypes
 import os
+import re
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from px4hil.bench.core.pacing import RebootedError
 from px4hil.errors import BenchError
 
 # It waits for the end of its input, which comes even when we are killed with -9.
@@ -17,10 +20,18 @@ _GUARDIAN = 'read _; kill -KILL "-$0"; rm -f -- "$@"'
 # A dying process closes its ports a moment before it can be waited for.
 DYING_S = 0.5
 _PR_CAPBSET_DROP, _CAP_SYS_NICE = 24, 23
+# What a program's own fault raises. The kernel and abort() deliver these even while they are blocked, and `kill`
+# cannot. So the child starts with them blocked: one that ends it is its own, and one that is pending came from outside.
+_FAULTS = {number for number in signal.Signals if number.name in ("SIGSEGV", "SIGFPE", "SIGILL", "SIGBUS", "SIGABRT")}
+_LOOK_FOR_SIGNALS_S = 0.2
+
+
+class CrashedError(RebootedError):
+    """The firmware's process died of a fault of its own. That fails the test, and the next one gets a new process."""
 
 
 class DiedError(BenchError):
-    """The firmware's process ended. The run stops, since nothing after that could release it."""
+    """The firmware's process was killed, or exited. The run stops, since nothing after that could release it."""
 
 
 def ending(status: int) -> str:
@@ -45,6 +56,11 @@ def on_one_core(choice: int) -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
+def _prepare_to_start() -> None:
+    signal.pthread_sigmask(signal.SIG_BLOCK, _FAULTS)
+    _give_up_real_time()
+
+
 def _give_up_real_time() -> None:
     """Started by root, PX4 takes real-time priority, and on a busy host runs on while its reader is starved.
 
@@ -63,9 +79,11 @@ class Process:
         self, name: str, command: Sequence[str], folder: Path, env: Mapping[str, str], log: Path, litter: Sequence[Path]
     ) -> None:
         self._name, self._log = name, log
+        self._looked_s = 0.0
+        self._sent: int | None = None
         try:
             # From a thread of its own, because what that gives up is lost to it for good.
-            with log.open("ab") as output, ThreadPoolExecutor(1, initializer=_give_up_real_time) as starter:
+            with log.open("ab") as output, ThreadPoolExecutor(1, initializer=_prepare_to_start) as starter:
                 self._child = starter.submit(
                     subprocess.Popen,
                     command,
@@ -88,13 +106,19 @@ class Process:
 
     def check(self, patience_s: float = 0) -> None:
         """Raise if the process has ended, with the last that it printed."""
+        self._obey_signals()
         try:
             status = self._child.wait(patience_s) if patience_s else self._child.poll()
         except subprocess.TimeoutExpired:
             return
         if status is not None:
             last = self._log.read_text(errors="replace").strip().splitlines()[-3:]
-            raise DiedError(f"{self._name} {ending(status)}" + (f"; its last output was {last}" if last else ""))
+            output = f"; its last output was {last}" if last else ""
+            if self._sent:
+                raise DiedError(f"{self._name} {ending(-self._sent)} from outside{output}")
+            if -status in _FAULTS:
+                raise CrashedError(f"{self._name} crashed with {signal.Signals(-status).name}{output}")
+            raise DiedError(f"{self._name} {ending(status)}{output}")
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -105,6 +129,18 @@ class Process:
         except BenchError:
             self.check(DYING_S)
             raise
+
+    def _obey_signals(self) -> None:
+        """End the process if somebody has sent it one of the signals that we blocked."""
+        if (now_s := time.monotonic()) - self._looked_s < _LOOK_FOR_SIGNALS_S or self._child.returncode is not None:
+            return
+        self._looked_s = now_s
+        with suppress(OSError):  # Only Linux shows them.
+            found = re.search(r"^ShdPnd:\s*(\w+)", Path(f"/proc/{self._child.pid}/status").read_text(), re.MULTILINE)
+            if found and (sent := [number for number in _FAULTS if int(found[1], 16) >> (number - 1) & 1]):
+                self._sent = sent[0]
+                self._child.kill()
+                self._child.wait()
 
     def stop(self) -> None:
         with suppress(ProcessLookupError, PermissionError):

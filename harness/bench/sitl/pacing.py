@@ -19,6 +19,7 @@ SIH_SPEED = 8
 # PX4 queues 16 log packets, about 70 ms at full rate, and the thread that sends them is outside its lockstep.
 _MAX_LOG_LAG_US = 40_000
 _LOG_PATIENCE_S = 0.03
+_DRIVER_PATIENCE_S = 0.01
 
 
 class Lockstep(Pace):
@@ -67,10 +68,14 @@ class Lockstep(Pace):
 
     def _await_actuators(self) -> None:
         # Until it has booted PX4 does not answer every step, and is then stepped in real time.
-        booted = self._stream.is_on
+        # Nor does it answer a step without an IMU sample.
+        booted = self._stream.is_on and not self._feed.sensors.imu.is_silent(self._now_us)
         deadline_s = time.monotonic() + (SILENCE_S if booted else STEP_US / 1e6)
         while self._answered_us < self._now_us and (left_s := deadline_s - time.monotonic()) > 0:
-            for frame in self._framer.feed(self._simulator.read(left_s)):
+            if not (data := self._simulator.read(min(left_s, _DRIVER_PATIENCE_S))):
+                # A driver may hold up the step until its emulated sensor has answered.
+                self._feed.tick(self._now_us)
+            for frame in self._framer.feed(data):
                 if frame.msgid == mav.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS:
                     self._answered_us = int.from_bytes(frame.payload[:8], "little")
         if booted and self._answered_us < self._now_us:

@@ -10,8 +10,9 @@ from px4hil.rig.emulators.settings import EmulatorSettings
 from px4hil.rig.emulators.sf45 import Sf45
 from px4hil.rig.emulators.tfmini import Tfmini
 from px4hil.rig.emulators.ublox import Ublox
+from px4hil.rig.emulators.vectornav import Vectornav
 
-EMULATORS: dict[str, type[Emulator]] = {kind.name: kind for kind in (Tfmini, Ublox, Sf45)}
+EMULATORS: dict[str, type[Emulator]] = {kind.name: kind for kind in (Tfmini, Ublox, Sf45, Vectornav)}
 
 
 def open_emulator(name: str, settings: EmulatorSettings) -> Emulator:

@@ -30,3 +30,4 @@ class EmulatorsSettings(Table):
     tfmini: EmulatorSettings | None = None
     ublox: EmulatorSettings | None = None
     sf45: EmulatorSettings | None = None
+    vectornav: EmulatorSettings | None = None
