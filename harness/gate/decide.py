@@ -76,6 +76,10 @@ def _flaws(run: Run) -> Iterator[Reason]:
     for case in record.cases:
         if case.outcome in ("passed", "failed") and case.identity is None:
             yield Reason("firmware unknown", "the record does not say what it ran on", case.requirement, case.test)
+        # Format 1 passed a test that caught the error of such a wait.
+        if record.format == 1 and case.outcome == "passed":
+            for step in (step for step in case.steps if step.kind == "wait" and not step.ok):
+                yield Reason("failed", f"a wait ran out in {run.path}: {step.text}", case.requirement, case.test)
 
 
 def _bench_trouble(run: Run) -> list[str]:
