@@ -93,14 +93,18 @@ def rally_point(place: Place) -> MissionItem:
 
 
 def fence_circle(centre: Place, radius_m: float, *, keep_out: bool = False) -> list[MissionItem]:
-    return [item(f"NAV_FENCE_CIRCLE_{'EX' if keep_out else 'IN'}CLUSION", radius_m, at=centre)]
+    return [_fence("CIRCLE", keep_out, radius_m, centre)]
 
 
 def fence_polygon(corners: Sequence[Place], *, keep_out: bool = False) -> list[MissionItem]:
-    command = f"NAV_FENCE_POLYGON_VERTEX_{'EX' if keep_out else 'IN'}CLUSION"
-    return [item(command, len(corners), at=corner) for corner in corners]
+    return [_fence("POLYGON_VERTEX", keep_out, len(corners), corner) for corner in corners]
 
 
 def above_home(item: MissionItem, height_m: float) -> MissionItem:
     """The same item, with its altitude counted from home."""
     return replace(item, alt_m=height_m, frame=mav.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
+
+
+def _fence(shape: str, keep_out: bool, size: float, place: Place) -> MissionItem:
+    """A fence has no height, and newer builds refuse one."""
+    return replace(item(f"NAV_FENCE_{shape}_{'EX' if keep_out else 'IN'}CLUSION", size, at=place), alt_m=0)

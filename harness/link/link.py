@@ -26,6 +26,9 @@ SILENCE_S = 6.0
 _WALL_SHARE = 0.25
 # Enough to get through 5% loss in each direction all but once in a million times.
 _ATTEMPTS = 6
+# For these PX4's receiver waits on its sender, which sleeps by the firmware's clock. It looks every 5 ms of wall time.
+_NEED_THE_CLOCK = (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE)
+_HELD_UP_S = 0.005
 _TIMESYNC = struct.Struct("<qq")
 
 
@@ -85,7 +88,7 @@ class Link:
         self._handlers: dict[int, tuple[Handler, ...]] = defaultdict(tuple)
         self._latest: dict[int, Frame] = {}
         self._heard_s = 0.0
-        self._bytes_read = self._asked = self._answered = self._sequence = 0
+        self._bytes_read = self._asked = self._answered = self._held_up_at = self._sequence = 0
         self.on(mav.MAVLINK_MSG_ID_TIMESYNC, self._note_time)
 
     def attach(self, port: Port) -> None:
@@ -135,6 +138,8 @@ class Link:
                 guard(message)
         with self.lock:
             self.write([self.packer.message(message) for message in messages])
+            if any(getattr(message, "command", None) in _NEED_THE_CLOCK for message in messages):
+                self._held_up_at = self._asked + 1
 
     def send_payload(self, msgid: int, payload: bytes) -> None:
         with self.lock:
@@ -253,6 +258,14 @@ class Link:
                 # Soon at first, in case a packet was lost; then slowly, so that a full port does not block us.
                 ask_again_s = wall_s + 0.02 + (wall_s - started_s) / 8
             self.poll(0.02)
+
+    def catch_up_between_steps(self) -> None:
+        """As `catch_up`, unless the controller is at a command that it cannot finish while its clock stands still."""
+        if self._answered < self._held_up_at:
+            self.ask_time()
+            self.poll(_HELD_UP_S)
+        else:
+            self.catch_up()
 
     def _note_time(self, frame: Frame) -> None:
         theirs_ns, ours = _TIMESYNC.unpack_from(frame.payload.ljust(_TIMESYNC.size, b"\0"))

@@ -54,10 +54,10 @@ class Lockstep(Pace):
         if self.link.target[0] and (frames := self._feed.ordinary(self._now_us, self.link.packer)):
             self.link.write(frames)
             # They take another road than the step does. Left to race, a busy host would change their timing.
-            self.link.catch_up()
+            self.link.catch_up_between_steps()
         elif self.link.open_inboxes:
             # PX4 sends lists and files from a thread outside its lockstep, yet times them out by the lockstep clock.
-            self.link.catch_up()
+            self.link.catch_up_between_steps()
         frames = self._feed.simulated(self._now_us, self._packer)
         self.link.record(frames)
         try:
