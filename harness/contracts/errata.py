@@ -38,6 +38,12 @@ class Erratum(Enum):
         "With the barometer as height reference, the first delta_z holds its altitude, negated, while z stays put. "
         "Until then z was not valid.",
     )
+    FIRST_HEADING = (
+        "LPOS-RESET-HEADING",
+        True,
+        "Up to v1.14 the heading is 0 until the filter starts, and its first value is not counted as a reset. "
+        "Nothing is valid yet.",
+    )
     POSITION_HELD = (
         "LPOS-STEP-XY",
         True,

@@ -20,8 +20,10 @@ from px4hil.trace.trace import Column, Log, Trace
 INPUT_LIFE_US = 1_000_000
 # A source that is to stay in the map repeats at least this often.
 SOURCE_PERIOD_US = 500_000
-# An input's sector enters each 5° sector of the map that it touches: half of one, and a whole one for rounding.
-BEARING_SLACK_DEG = 7.5
+# An input's sector enters each sector of the map that it touches: half of one, and a whole one for rounding.
+BEARING_SLACK_SECTORS = 1.5
+# PX4's map has had sectors of 10° and of 5°. Wider ones earn no more slack.
+WIDEST_SECTOR_DEG = 10.0
 # A heading further than this from a north-aligned scan says nothing about where the scan points.
 HEADING_AGE_US = 500_000
 # A scan is turned by the heading of up to this much later, when the flight task takes it in.
@@ -75,12 +77,12 @@ class _Input:
 
 
 class _Scans(_Input):
-    def __init__(self, trace: Trace, log: Log) -> None:
+    def __init__(self, trace: Trace, log: Log, slack_deg: float) -> None:
         super().__init__(trace, np.flatnonzero(trace["increment"] > 0))
         heading_deg, doubt_deg = _heading(log, trace["timestamp"].astype(np.int64))
         north_aligned = trace["frame"] != _BODY_FRAME
         self.first_deg = np.nan_to_num(trace["angle_offset"] - heading_deg * north_aligned, posinf=0, neginf=0)
-        self.slack_deg = np.minimum(BEARING_SLACK_DEG + doubt_deg * north_aligned, 180)
+        self.slack_deg = np.minimum(slack_deg + doubt_deg * north_aligned, 180)
 
     def saw(self, rows: Rows, entries: _Entries) -> Mask:
         distances, found, open_ = self.trace["distances"], np.zeros(len(rows), bool), np.arange(len(rows))
@@ -103,8 +105,9 @@ class _Scans(_Input):
 
 
 class _Rangefinder(_Input):
-    def __init__(self, trace: Trace) -> None:
+    def __init__(self, trace: Trace, slack_deg: float) -> None:
         super().__init__(trace, np.flatnonzero(~np.isin(trace["orientation"], _VERTICAL)))
+        self.slack_deg = slack_deg
 
     def saw(self, rows: Rows, entries: _Entries) -> Mask:
         trace = self.trace
@@ -113,7 +116,7 @@ class _Rangefinder(_Input):
         orientation = trace["orientation"][rows]
         aside_deg = np.abs((entries.bearing_deg - 45.0 * orientation + 180) % 360 - 180)
         half_view_deg = np.degrees(trace["h_fov"][rows]) / 2 if "h_fov" in trace else 0
-        facing = (orientation > _LAST_YAW_ORIENTATION) | (aside_deg <= half_view_deg + BEARING_SLACK_DEG)
+        facing = (orientation > _LAST_YAW_ORIENTATION) | (aside_deg <= half_view_deg + self.slack_deg)
         repeated = (entries.distance_cm >= LEAST_PROJECTION * reading_cm - 1) & (entries.distance_cm <= reading_cm + 1)
         clear = (reading_m < 0) | (reading_m >= reach_m)
         found: Mask = facing & (repeated | (clear & entries.clear))
@@ -142,9 +145,9 @@ def _heading(log: Log, time_us: Column) -> tuple[Column, Column]:
     return np.where(usable, degrees[:, 0], 0), np.where(usable, turn_deg, 180.0)
 
 
-def _inputs(log: Log) -> list[_Input]:
-    scans = [_Scans(trace, log) for trace in log.instances("obstacle_distance") if "angle_offset" in trace]
-    rangefinders = [_Rangefinder(trace) for trace in log.instances("distance_sensor")]
+def _inputs(log: Log, slack_deg: float) -> list[_Input]:
+    scans = [_Scans(trace, log, slack_deg) for trace in log.instances("obstacle_distance") if "angle_offset" in trace]
+    rangefinders = [_Rangefinder(trace, slack_deg) for trace in log.instances("distance_sensor")]
     return [source for source in (*scans, *rangefinders) if len(source.rows)]
 
 
@@ -189,7 +192,9 @@ def _inputs_complete(trace: Samples, inputs: list[_Input], known: Mask) -> Mask:
 )
 def nothing_unseen(trace: Samples) -> Check:
     # Sectors that are out of range are OBST-DISTANCE's to report.
-    known, distances, inputs = in_range(trace), trace["distances"], _inputs(trace.log)
+    known, distances = in_range(trace), trace["distances"]
+    sector_deg = float(np.fmin(np.fmax.reduce(trace["increment"], initial=0), WIDEST_SECTOR_DEG))
+    inputs = _inputs(trace.log, BEARING_SLACK_SECTORS * sector_deg)
     # The map is published several times for each input; a repeat shares the result of its original.
     fresh = (trace["timestamp"] != trace.before("timestamp")) | (distances != trace.before("distances")).any(axis=1)
     fresh[:1] = True
@@ -206,4 +211,4 @@ def nothing_unseen(trace: Samples) -> Check:
     ok = ok[np.cumsum(fresh) - 1]
     unprovable = ~ok.all(axis=1) & ~_inputs_complete(trace, inputs, known)
     judged = Selection(trace, known.any(axis=1) & ~unprovable, int(np.count_nonzero(unprovable)))
-    return judged.expect(ok, "distances", "which no input saw at that bearing")
+    return judged.expect(ok, "distances", f"which no input saw at that bearing, in sectors of {sector_deg:g}°")

@@ -39,18 +39,21 @@ ESTIMATES: dict[str, tuple[type[Motion], Estimate]] = {
 
 # Modulo 256, going back by one looks like going on by 255; the nearer reading is taken.
 MOST_ADVANCE = 127
+# An aid that starts can reset a state that another has just reset; both count, and the delta is their sum. So only a
+# test that provokes a single reset can tell a counter that skips one.
+RESETS_IN_A_STEP = 2
 # A newly started estimator has reset each state at most this often by its first samples.
 RESETS_AT_START = 2
+_SIGNS_OF_ALIGNMENT = ("heading_reset_counter", "heading_good_for_control", "z_valid", "xy_valid")
 
 
 def counter_counts(motion: Motion) -> Check:
     trace, name = motion.trace, motion.estimate.counter
     rows = np.flatnonzero(motion.advance > 1)
-    # Only a change of origin is known to reset a state twice in one step of the estimator.
     possible = np.where(
         motion.consecutive(rows),
-        1 + _origin_changed(trace, rows),
-        np.minimum(1 + motion.interval_s(rows) // SHORTEST_STEP_S, MOST_ADVANCE),
+        RESETS_IN_A_STEP + _origin_changed(trace, rows),
+        np.minimum(RESETS_IN_A_STEP + motion.interval_s(rows) // SHORTEST_STEP_S, MOST_ADVANCE),
     )
 
     def problem(row: int) -> str:
@@ -129,7 +132,14 @@ def no_silent_jump(motion: Motion) -> Check:
             moved = motion.step(np.array([row]))[0, index]
             return f" stepped {moved:+.2f} {estimate.unit} {at(trace, row)}, but {_stayed(motion, row)}"
 
-        return pairs.expect(~_mask(trace, jumps[axis == index]), name, problem, show=[estimate.counter])
+        def expect(among: Selection) -> Check:
+            return among.expect(~_mask(trace, jumps[axis == index]), name, problem, show=[estimate.counter])
+
+        if not (isinstance(motion, Heading) and len(jumps)):
+            return expect(pairs)
+        first = _mask(trace, jumps[~motion.aid(_SIGNS_OF_ALIGNMENT, jumps).any(axis=1)]) & ("z_valid" in trace)
+        excused = expect(replace(pairs, chosen=first)).as_note(Erratum.FIRST_HEADING.reason)
+        return expect(replace(pairs, chosen=pairs.chosen & ~first)) & excused
 
     check = Check.all(on_axis(index, name) for index, name in enumerate(estimate.fields))
     return replace(check, offences=tuple(replace(each, promised_by=estimate.counter) for each in check.offences))

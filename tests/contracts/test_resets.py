@@ -8,6 +8,8 @@ import pytest
 from px4hil.contracts import jobs
 from px4hil.contracts.errata import Erratum
 from px4hil.contracts.judge import judge
+from px4hil.trace.reader import read_log
+from support import SHARED, needs_shared
 from support.clean_logs import AT, AT_US, ONWARDS, ROWS, broken, changed, clean, log_of, result_of, taken
 
 COUNTERS = [f"{stem}_reset_counter" for stem in ("xy", "z", "vxy", "vz", "heading", "dist_bottom")]
@@ -75,8 +77,28 @@ def test_several_resets_between_slow_samples_leave_the_step_unjudged():
     assert result_of(judgement, "LPOS-STEP-XY").status == "not exercised"
 
 
-def test_a_new_origin_may_reset_twice_in_one_step():
-    assert broken(judged(changed(clean(), {"z_reset_counter": 2, "ref_timestamp": AT_US}, ONWARDS))) == set()
+@needs_shared
+def test_two_resets_in_one_step_are_no_violation():
+    assert judge(read_log(SHARED / "cases/two-resets-in-one-step.ulg")).violations == ()
+
+
+def test_the_delta_of_two_resets_in_one_step_is_their_sum():
+    twice = {"x": 30, "xy_reset_counter": 2}
+    assert broken(judged(changed(clean(), twice | {"delta_xy": [30, 0]}, ONWARDS))) == set()
+    assert broken(judged(changed(clean(), twice | {"delta_xy": [12, 0]}, ONWARDS))) == {"LPOS-STEP-XY"}
+
+
+def test_only_the_first_heading_of_a_filter_that_has_nothing_valid_may_come_uncounted():
+    flags = dict.fromkeys(("z_valid", "xy_valid", "heading_good_for_control"), False)
+    starting = changed(changed(clean(), flags, slice(None)), {"heading": 1.5}, ONWARDS)
+    assert broken(judged(starting)) == set()
+    assert Erratum.FIRST_HEADING.reason in judged(starting).notes[0].message
+    for sign_of_life in (*flags, "heading_reset_counter"):
+        assert broken(judged(changed(starting, {sign_of_life: 1}, slice(None)))) == {"LPOS-RESET-HEADING"}
+
+
+def test_a_new_origin_may_add_a_third_reset_to_one_step():
+    assert broken(judged(changed(clean(), {"z_reset_counter": 3, "ref_timestamp": AT_US}, ONWARDS))) == set()
 
 
 def test_a_hole_makes_the_pair_across_it_inconclusive():

@@ -126,7 +126,7 @@ for axis, stem, name, rest, large, small in [
     reset = {counter: 1, name: rest + 1}
     CASES += [
         (f"LPOS-COUNTER-{axis}", POSITION, {counter: 255}, {counter: 1}, ONWARDS),
-        (f"LPOS-COUNTER-{axis}", POSITION, {counter: 2}, {counter: 1}, ONWARDS),
+        (f"LPOS-COUNTER-{axis}", POSITION, {counter: 3}, {counter: 2}, ONWARDS),
         (f"LPOS-DELTA-{axis}", POSITION, {delta: 1e-6}, {delta: 1e-6, counter: 1}, ONWARDS),
         (f"LPOS-DELTA-{axis}", POSITION, {delta: nan, counter: 1}, {counter: 1}, ONWARDS),
         (f"LPOS-STEP-{axis}", POSITION, {**reset, delta: 1 + large}, {**reset, delta: 1 + small}, ONWARDS),
