@@ -1,12 +1,16 @@
 """The text of a failure."""
 
 from px4hil.contracts.results import Finding
+from px4hil.releases.findings import known_faults, link
 
 
 def describe(finding: Finding, stimulus: str = "", evidence: str = "") -> str:
     """What went wrong, then what led to it, where the promise stands and where to look."""
     details = {"stimulus": stimulus, "spec": finding.spec, "evidence": evidence}
     lines = [f"  {label:<8}  {detail}" for label, detail in details.items() if detail]
+    for fault in known_faults(finding.rule, finding.message, stimulus):
+        mended = f", mended in {fault.fix}" if fault.fix else ""
+        lines.append(f"  known     {fault.title}{mended}: {link(fault)}")
     return "\n".join([f"{finding.rule}  {headline(finding)}", *lines])
 
 

@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parent
 # These go into shell commands and the logger's list.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]
 ParameterName = Annotated[Name, Field(max_length=16)]
-ModeName = Literal["carried", "flying", "aeroplane", "physical"]
+ModeName = Literal["carried", "flying", "aeroplane", "vtol", "physical"]
 Airframes = dict[ModeName, list[Annotated[int, Field(gt=0)]]]
 
 
@@ -30,13 +30,21 @@ class Witness(Table):
     """Flags of estimator_status_flags, of which one is then set."""
 
 
-class Sign(Table):
-    """A failure by which a fault shows. In each of the four, `*` stands for any text."""
+class Ability(Table):
+    """Something that not every build can do, told by a parameter that came or went with it."""
 
-    test: str
+    having: ParameterName | None = None
+    lacking: ParameterName | None = None
+    otherwise: str
+    """Why a test that needs it is not run."""
+
+
+class Sign(Table):
+    """A failure by which a fault shows, in the words of its report. `*` stands for any text."""
+
     rule: str
-    field: str
-    topic: str = "*"
+    message: str
+    stimulus: str = "*"
 
 
 class Fault(Table):
@@ -44,10 +52,13 @@ class Fault(Table):
     cause: str
     seen: list[str] = Field(default_factory=list)
     """The builds that have it."""
-    fix: str = ""
+    fix: Annotated[str, Field(pattern=r"^[0-9a-f]*$")] = ""
     """The upstream commit that mends it."""
-    link: str = ""
-    signs: list[Sign] = Field(min_length=1)
+    link: Annotated[str, Field(pattern=r"^(https?://\S+)?$")] = ""
+    """Where a team keeps its own. Ours are on the page of findings."""
+    shown_by: str = ""
+    """A shipped plan and a requirement of it."""
+    signs: list[Sign] = Field(default_factory=list)
 
 
 class Releases(Document):
@@ -56,7 +67,9 @@ class Releases(Document):
     fields: dict[Name, dict[Name, list[Name]]] = Field(default_factory=dict)
     commands: dict[Name, list[Name]] = Field(default_factory=dict)
     airframes: dict[Literal["sitl", "board"], Airframes] = Field(default_factory=dict)
+    unfit_airframes: dict[str, str] = Field(default_factory=dict)
     defaults: dict[ModeName, dict[ParameterName, float]] = Field(default_factory=dict)
+    abilities: dict[Name, Ability] = Field(default_factory=dict)
     stimuli: dict[str, Witness] = Field(default_factory=dict)
     findings: dict[Annotated[str, Field(pattern=r"^[a-z0-9-]+$")], Fault] = Field(default_factory=dict)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from px4hil.releases.data import FOLDER, Witness, sources
+from px4hil.releases.data import FOLDER, Ability, Witness, sources
 from px4hil.trace.trace import Log, Trace
 
 
@@ -27,9 +27,19 @@ def airframes(bench: Any, mode: Any) -> list[int]:
     return [number for each in sources() for number in each.airframes.get(bench, {}).get(mode, [])]
 
 
+def airframe_flaw(script: str) -> str:
+    """Why a simulator's airframe with this script is of no use; empty if nothing is known against it."""
+    lines = script.splitlines()
+    return next((why for each in sources() for line, why in each.unfit_airframes.items() if line in lines), "")
+
+
 def assumed_defaults(mode: Any) -> dict[str, float]:
     """What the tests of a mode take for granted, in the builds that have these parameters."""
     return {name: value for each in reversed(sources()) for name, value in each.defaults.get(mode, {}).items()}
+
+
+def abilities() -> dict[str, Ability]:
+    return {name: ability for each in reversed(sources()) for name, ability in each.abilities.items()}
 
 
 def witnesses() -> dict[str, Witness]:

@@ -8,11 +8,14 @@ from px4hil.errors import InputError
 from px4hil.link.dialect import mav
 from px4hil.link.missions import MissionItem
 from px4hil.rig.arguments import finite, one_of
+from px4hil.rig.flow import Flow
 from px4hil.rig.geo import Place
+from px4hil.rig.vision import Vision
 from px4hil.run.abilities.missions import Mission
 from px4hil.run.abilities.offboard import Offboard
 from px4hil.run.abilities.orders import order, own_order
 from px4hil.run.abilities.pilot import ARMED, MODE_CHANGE_S, READY_S, TRAVEL_S, FlightMode, Pilot
+from px4hil.run.abilities.truth import follow_truth
 from px4hil.run.case import Case
 from px4hil.run.samples import Sample
 
@@ -37,6 +40,7 @@ _STILL_M_S = 0.7
 # overlook a parameter that the test has just set.
 _LASTING_US = 1_200_000
 _ARRIVED_M = 1.0
+_STAYING_M = 0.3
 _ARRIVED_DEG = 1.0
 _HOVER_M = 3
 _LOWEST_M = 1.8
@@ -59,6 +63,16 @@ class Flight:
         self.rangefinder = case.sensors.rangefinder
         case.on_exit.append(self._leave)
 
+    @property
+    def vision(self) -> Vision:
+        follow_truth(self._case)
+        return self._case.sensors.vision
+
+    @property
+    def flow(self) -> Flow:
+        follow_truth(self._case)
+        return self._case.sensors.flow
+
     def on_ground(self) -> None:
         """Be landed, disarmed and ready to fly."""
         with self._case.spending("settle_s"):
@@ -68,6 +82,8 @@ class Flight:
                 self._pilot.until("vehicle_status", lambda s: s.arming_state != ARMED, "land and disarm", TRAVEL_S)
         with self._pilot.preparing():
             self._pilot.until("vehicle_local_position", lambda s: s.xy_valid and s.xy_global, "find its place", READY_S)
+            # A takeoff aims at where the estimate was, and stalls if that moves 2 m away while a first fix sinks in.
+            self._pilot.until("vehicle_local_position", _lasting(_staying()), "settle on its place", READY_S)
             self._pilot.set_mode(FlightMode.HOLD)
             self._pilot.until(
                 "vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", READY_S
@@ -169,8 +185,9 @@ class Flight:
         """Have the air move this way."""
         finite(north_m_s=north_m_s, east_m_s=east_m_s)
         self._host.require("wind")
-        self._case.set_parameter("SIH_WIND_N", north_m_s)
-        self._case.set_parameter("SIH_WIND_E", east_m_s)
+        # SIH is told where it comes from.
+        self._case.set_parameter("SIH_WIND_N", -north_m_s)
+        self._case.set_parameter("SIH_WIND_E", -east_m_s)
         # The estimator has learnt it.
         self._host.boot_afterwards()
 
@@ -262,6 +279,19 @@ def _lasting(holds: Callable[[Sample], bool]) -> Callable[[Sample], bool]:
         return bool(sample.timestamp - since_us >= _LASTING_US)
 
     return has_held
+
+
+def _staying() -> Callable[[Sample], bool]:
+    """Whether the position is still near where it was when it last was not."""
+    anchor_m = (math.inf, math.inf)
+
+    def stays(position: Sample) -> bool:
+        nonlocal anchor_m
+        if not (near := math.dist(anchor_m, (position.x, position.y)) < _STAYING_M):
+            anchor_m = (position.x, position.y)
+        return near
+
+    return stays
 
 
 def _is_still(position: Sample) -> bool:

@@ -1,5 +1,6 @@
 """Confirms from the firmware's own data what a test relied on, so that px4hil's failings are not taken for PX4's."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,9 +9,9 @@ from px4hil.bench.core.bench import Bench
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.witnesses import FUSION_FLAGS
 from px4hil.contracts.resets import RESETS_AT_START
-from px4hil.errors import UnavailableError
+from px4hil.errors import BenchError
 from px4hil.gate.record import CaseRecord
-from px4hil.link.parameters import Value
+from px4hil.link.parameters import FLOAT_EPSILON, Value
 from px4hil.releases.names import witnesses
 from px4hil.run.timeline import Timeline
 from px4hil.trace.trace import Trace
@@ -24,6 +25,8 @@ _ARRIVAL_US = 2_000_000
 _ESTIMATOR_US = 3_000_000
 # PX4 has at most this many of a sensor, or of the estimator.
 _INSTANCES = 4
+# Of a value that has been a float32.
+_ROUNDING = 1e-7
 _VEHICLE_TYPES = {Mode.FLYING: (1, "a rotorcraft"), Mode.AEROPLANE: (2, "an aeroplane")}
 
 
@@ -32,6 +35,17 @@ class Preparation:
         self._bench, self._record, self._timeline = bench, record, timeline
         self.parameters: dict[str, Value] = {}
         """Those that the test has set."""
+
+    def confirm_parameters(self) -> None:
+        """A module that starts may put right what it takes for a contradiction, by changing one of them back."""
+        for name, value in self.parameters.items():
+            if not math.isclose(found := self._bench.params.get(name), value, rel_tol=_ROUNDING, abs_tol=FLOAT_EPSILON):
+                raise BenchError(
+                    f"the parameter {name} did not take effect: the firmware changed {value:g} to {found:g}"
+                )
+
+    def has_fed(self, sensor: str) -> bool:
+        return any(step.text.startswith(f"{sensor} on") for step in self._record.steps)
 
     def unmet(self) -> list[str]:
         """What did not hold in the current log, which must have arrived whole."""
@@ -79,11 +93,9 @@ class Preparation:
 
     def _switched_off(self, switches: Mapping[str, int]) -> Iterator[str]:
         for name, bits in switches.items():
-            try:
-                if name not in self.parameters and not int(value := self._bench.params.get(name)) & bits:
-                    yield f"{name} is {value}; set it with @parameters"
-            except UnavailableError:
-                continue
+            params = self._bench.params
+            if name not in self.parameters and params.has(name) and not int(value := params.get(name)) & bits:
+                yield f"{name} is {value}; set it with @parameters"
 
     def _spans(self, sensor: str) -> Iterator[tuple[int, int]]:
         """From each time that it was switched on to the next that it was switched off."""

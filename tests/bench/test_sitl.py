@@ -27,6 +27,8 @@ def build(tmp_path):
     scripts = tmp_path / "build/etc/init.d-posix"
     scripts.mkdir(parents=True)
     (scripts / "rcS").write_text(START_UP)
+    (scripts / "airframes").mkdir()
+    (scripts / "airframes/10016_none_iris").touch()
     (scripts / "px4-rc.mavlink").write_text("mavlink start -x -u 18570\nmavlink stream -r 50 -s ATTITUDE -u 18570\n")
     (tmp_path / "build/bin").mkdir()
     (tmp_path / "build/bin/px4").write_text("#!/bin/sh\necho 'libfoo.so is missing'\nexit 127\n")
@@ -36,7 +38,9 @@ def build(tmp_path):
 
 def test_the_only_link_left_in_the_scripts_is_our_serial_line(build, tmp_path):
     lay_out(build, tmp_path / "root")
-    lines = [line for path in (tmp_path / "root/etc/init.d-posix").iterdir() for line in path.read_text().splitlines()]
+    lines = [
+        line for path in (tmp_path / "root/etc/init.d-posix").glob("*rc*") for line in path.read_text().splitlines()
+    ]
     (started,) = (line for line in lines if " start" in line or " stream" in line)
     assert started.startswith('mavlink start -x -d "$PX4HIL_LINK"')
     assert (build / "etc/init.d-posix/rcS").read_text() == START_UP
@@ -72,7 +76,7 @@ def test_smoke_passes_and_releases_under_a_policy_that_allows_sitl(tmp_path):
 @needs_sitl
 @pytest.mark.parametrize(
     ("victim", "number"),
-    [("run", signal.SIGINT), ("run", signal.SIGTERM), ("run", signal.SIGKILL), ("px4", signal.SIGSEGV)],
+    [("run", signal.SIGINT), ("run", signal.SIGTERM), ("run", signal.SIGKILL), ("px4", signal.SIGKILL)],
 )
 def test_no_process_or_port_is_left_however_it_ends(tmp_path, victim, number):
     with start_run(tmp_path, write_plan(tmp_path, ENDLESS), "--sitl", Path(os.environ["PX4HIL_SITL"]).resolve()) as run:
@@ -84,7 +88,7 @@ def test_no_process_or_port_is_left_however_it_ends(tmp_path, victim, number):
         os.kill(px4 if victim == "px4" else run.pid, number)
         output = run.communicate(timeout=15)[0]
     wait_until(lambda: not any(map(is_alive, started)), "PX4 to end")
-    assert run.returncode == (-number if number == signal.SIGKILL else 3), output
+    assert run.returncode == (-number if (victim, number) == ("run", signal.SIGKILL) else 3), output
     if victim == "px4":
-        assert "PX4 was killed by SIGSEGV" in output
+        assert "PX4 was killed by SIGKILL" in output
         assert [case.outcome for case in load_run(tmp_path / "run").cases] == ["passed", "bench error", "not run"]

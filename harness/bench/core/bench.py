@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Set
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 
 from px4hil.bench.config.file import BenchFile
+from px4hil.bench.core.abilities import build_lacks, is_of_the_build
 from px4hil.bench.core.changes import Changes
 from px4hil.bench.core.identity import identify
 from px4hil.bench.core.modes import Mode, mode_parameters
@@ -59,7 +60,12 @@ class Bench(ABC):
         return "/." if self.identity.kind == "sitl" else "/fs/microsd"
 
     def lacks(self, need: str) -> str:
-        """Why a test that needs this cannot run here; empty if it can. A need is a mode or a piece of equipment."""
+        """Why a test that needs this cannot run here; empty if it can. A need is a mode or a piece of equipment.
+
+        Or it is something of the build's, of which only a running controller can be found to lack any.
+        """
+        if is_of_the_build(need):
+            return build_lacks(need, self.params, self.stream) if self.mode else ""
         return "" if need in (*Mode, "reboot") else f"the {self.name} bench has no {need.replace('_', ' ')}"
 
     def enter(self, mode: Mode) -> None:
@@ -157,7 +163,7 @@ class Bench(ABC):
             self.params.lacking.clear()
             self._lacking_topics.clear()
         for name, value in assumed_defaults(mode).items():
-            with suppress(UnavailableError):
+            if self.params.has(name):
                 self.changes.set_parameter(name, value)
         for name, value in mode_parameters(mode).items():
             self.changes.set_parameter(name, value)

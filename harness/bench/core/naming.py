@@ -17,6 +17,13 @@ class NamedParameters(Parameters):
     def get(self, name: str) -> Value:
         return self._find(name)[1]
 
+    def has(self, name: str) -> bool:
+        try:
+            self._find(name)
+        except UnavailableError:
+            return False
+        return True
+
     def set(self, name: str, value: Value) -> None:
         super().set(self._find(name)[0] if len(parameter_names(name)) > 1 else name, value)
 

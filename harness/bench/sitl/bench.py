@@ -5,20 +5,21 @@ import select
 import shutil
 import tempfile
 import time
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 from px4hil.bench.core.bench import Bench
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.pacing import TURN_US
-from px4hil.bench.core.process import Process, on_one_core
+from px4hil.bench.core.process import DYING_S, CrashedError, DiedError, Process, on_one_core
 from px4hil.bench.sitl.emulators import emulator_on_pty
-from px4hil.bench.sitl.folder import Instance, airframe, check_build, digests_of, lay_out
+from px4hil.bench.sitl.folder import Instance, airframe, airframe_lack, check_build, digests_of, lay_out
 from px4hil.bench.sitl.pacing import SIH_SPEED, FreeRunning, Lockstep
 from px4hil.errors import BenchError, InputError
+from px4hil.link.link import LostError
 from px4hil.link.ports import PseudoTerminal, TcpPort
 from px4hil.link.shell import plain_text
-from px4hil.releases.names import airframes
 from px4hil.rig.emulators.base import Emulator
 from px4hil.rig.emulators.opening import EMULATORS
 from px4hil.rig.geo import HOME
@@ -29,6 +30,9 @@ _ESTIMATORS = {
     Mode.CARRIED: {"SENS_IMU_MODE": 1},
     Mode.PHYSICAL: {"SENS_IMU_MODE": 0, "EKF2_MULTI_IMU": 2},
 }
+# The script makes a parameter of this. A reboot goes without it, and so keeps the place that a test has set.
+# HOME's coordinates are newer SIH's own. Older SIH counts in 1e-7 degrees, and by them would be sent to 0°, 0°.
+_HOME = {"PX4_HOME_ALT": str(HOME.alt_m)}
 # The start-up script runs some hundred processes, which takes long on a busy host.
 _BOOT_S = 90
 
@@ -49,14 +53,30 @@ class SitlBench(Bench):
         self._console_read = 0
 
     def lacks(self, need: str) -> str:
-        if need in tuple(Mode) and airframe(self._build, need) is None:
-            return (
-                f"this build has no airframe {' or '.join(map(str, airframes('sitl', need)))}, which {need} mode needs"
-            )
+        if need in tuple(Mode):
+            return airframe_lack(self._build, need)
         return "" if need in EMULATORS else super().lacks(need)
 
     def _open_emulator(self, name: str) -> Emulator:
         return emulator_on_pty(name)
+
+    def enter(self, mode: Mode) -> None:
+        try:
+            if self.mode and self._process:
+                self._process.check()
+            super().enter(mode)
+        except CrashedError as crash:
+            # It has had no input from this test.
+            self.distrust()
+            raise DiedError(f"before the test began, {crash}") from None
+
+    def diagnose(self, trouble: BaseException | None) -> BaseException | None:
+        try:
+            if self._process and not isinstance(trouble, DiedError):
+                self._process.check(DYING_S if isinstance(trouble, LostError) else 0)
+        except (CrashedError, DiedError) as death:
+            return death
+        return trouble
 
     def console(self) -> str:
         with self._console.open("rb") as file:
@@ -69,7 +89,7 @@ class SitlBench(Bench):
         self._stop()
         self.changes.forget()
         lay_out(self._build, self._scratch / "root", _ESTIMATORS.get(mode, {}))
-        self._start(mode)
+        self._start(mode, _HOME)
         for name, value in {"SYS_AUTOSTART": airframe(self._build, mode), **_ESTIMATORS.get(mode, {})}.items():
             if (found := self.params.get(name)) != value:
                 raise BenchError(f"PX4 booted with {name} = {found}, and not with the {value} that {mode} mode needs")
@@ -78,20 +98,20 @@ class SitlBench(Bench):
         # A simulator build cannot reboot itself. What it has saved stays in its folder for the next process.
         self.shell.run("param save")
         self._stop()
-        self._start(mode)
+        self._start(mode, {})
 
     def _release(self) -> None:
         self._stop()
         self._held.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _start(self, mode: Mode) -> None:
+    def _start(self, mode: Mode, variables: Mapping[str, str]) -> None:
         self._digests = digests_of(self._build)
         port = PseudoTerminal()
         self.link.attach(port)
         self.feed.imus = _IMUS.get(mode, 0)
         command = [str(self._build / "bin/px4"), "-d", "-i", str(self._instance.number), "-s", "etc/init.d-posix/rcS"]
-        environment = _environment(mode, airframe(self._build, mode), port.device)
+        environment = _environment(mode, airframe(self._build, mode), port.device) | dict(variables)
         root = self._scratch / "root"
         process = self._process = Process("PX4", command, root, environment, self._console, self._instance.litter)
         if self.feed.imus:
@@ -139,9 +159,6 @@ def _environment(mode: Mode, autostart: int | None, device: str) -> dict[str, st
         "PX4HIL_LINK": device,
         "PX4_SYS_AUTOSTART": autostart,
         "PX4_SIM_HOST_ADDR": "127.0.0.1",
-        "PX4_HOME_LAT": HOME.lat_deg,
-        "PX4_HOME_LON": HOME.lon_deg,
-        "PX4_HOME_ALT": HOME.alt_m,
         **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": SIH_SPEED}),
     }
     return inherited | {name: str(value) for name, value in ours.items()}

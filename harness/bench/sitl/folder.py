@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from px4hil.bench.core.budget import USB_LINK
 from px4hil.errors import BenchError, InputError
-from px4hil.releases.names import airframes, parameter_names
+from px4hil.releases.names import airframe_flaw, airframes, parameter_names
 
 _SIMULATOR_PORT = 4560
 # Clear of the low numbers that people start by hand; the number plus one must be a MAVLink system id.
@@ -39,8 +39,19 @@ def check_build(build: Path) -> None:
 
 def airframe(build: Path, mode: str) -> int | None:
     """The build's airframe for the mode."""
-    folder = build / "etc/init.d-posix/airframes"
-    return next((number for number in airframes("sitl", mode) if any(folder.glob(f"{number}_*"))), None)
+    return next((number for number in airframes("sitl", mode) if _scripts(build, number)), None)
+
+
+def airframe_lack(build: Path, mode: str) -> str:
+    """Why the build has no usable airframe for the mode; empty if it has one."""
+    if (number := airframe(build, mode)) is None:
+        return f"this build has no airframe {' or '.join(map(str, airframes('sitl', mode)))}, which {mode} mode needs"
+    flaw = airframe_flaw("\n".join(script.read_text("latin-1") for script in _scripts(build, number)))
+    return flaw and f"this build's airframe {number} cannot fly: {flaw}"
+
+
+def _scripts(build: Path, number: int) -> list[Path]:
+    return list((build / "etc/init.d-posix/airframes").glob(f"{number}_*"))
 
 
 def digests_of(build: Path) -> dict[str, str]:
