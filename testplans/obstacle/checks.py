@@ -12,10 +12,14 @@ UNKNOWN_CM = 65535
 FRAMES = {"global": mav.MAV_FRAME_GLOBAL, "local": mav.MAV_FRAME_LOCAL_NED, "body": mav.MAV_FRAME_BODY_FRD}
 INCREMENTS_DEG = (0.5, 0.7, 1, 2.5, 3.3, 4.9, 5, 5.1, 6, 7, 10, 11.25, 13, 22.5, 28, 30)
 OFFSETS_DEG = (-725, -360, -270, -182.5, -180, -36, -0.1, 2.5, 90, 179.9, 180, 181, 359.9, 360, 361, 1000)
+MAP_SECTORS_DEG = [360 / sectors for sectors in range(4, SECTORS + 1) if 360 % sectors == 0]
 
 MAX_CM = 2000
 CLEAR_CM = MAX_CM + 1
 COLLISION_PREVENTION = {"CP_DIST": 0.5, "MPC_POS_MODE": 4}
+# Up to v1.15 collision prevention is only in this other kind of Position mode. There it forgets old readings only while
+# the sticks ask for motion, which this much beyond their dead zone does, at 2 cm/s.
+DIRECT_VELOCITY, CREEP = 0, 0.105
 
 # Scans that were sent before a change are still on their way for this long, on a slow link.
 IN_TRANSIT_S = 0.1
@@ -62,7 +66,7 @@ class Sighting(NamedTuple):
 class FusedMap:
     """Sends obstacles to a vehicle that hovers in Position mode, and judges what its map makes of them."""
 
-    def __init__(self, flight, capture, measure):
+    def __init__(self, flight, vehicle, capture, measure):
         self._flight, self._measure = flight, measure
         self._position = capture("vehicle_local_position")
         self.topic = capture("obstacle_distance_fused")
@@ -71,7 +75,24 @@ class FusedMap:
         flight.scan.on({}, max_cm=MAX_CM)
         capture("obstacle_distance").wait_for(within_s=FIRST_SAMPLE_S)
         flight.position_mode()
-        self.topic.wait_for(within_s=FIRST_SAMPLE_S)
+        if not self._appears():
+            vehicle.set_parameters(MPC_POS_MODE=DIRECT_VELOCITY)
+            flight.sticks.on(forward=CREEP)
+        self.sector_deg = self.topic.wait_for(within_s=2 * FIRST_SAMPLE_S).increment
+        if self.sector_deg not in MAP_SECTORS_DEG:
+            raise FirmwareError(f"the map's increment is {self.sector_deg:g}°, which is no whole part of a turn")
+        self.sectors = round(360 / self.sector_deg)
+
+    def _appears(self):
+        for _ in range(round(FIRST_SAMPLE_S / WATCH_S)):
+            if self.topic.latest():
+                return True
+            self._position.record(for_s=WATCH_S)
+        return False
+
+    def scan_on_grid(self, sectors_cm):
+        """Send a scan with the map's own sectors, and give the distances that the map must then have."""
+        return self._flight.scan.on(sectors_cm, increment_deg=self.sector_deg)
 
     def steady_heading_deg(self):
         """Wait for the end of any turn, and give the heading."""
@@ -125,7 +146,7 @@ class FusedMap:
         if any(each.north_aligned for each in sent):
             sent = self._from_the_nose(name, maps, sent)
         lost = [str(each) for each in sent if each.distance_cm != CLEAR_CM and not _is_shown(maps, each)]
-        self._measure.that(f"every obstacle at its bearing ({name})", not lost, f"the map lacks {_some(lost)}")
+        self._measure.that(f"every obstacle at its bearing ({name})", not lost, f"{self._name} lacks {_some(lost)}")
         self.measure_strays(name, maps, sent)
 
     def measure_strays(self, name, maps, sent):
@@ -140,7 +161,11 @@ class FusedMap:
         bearings_deg = _bearings_deg(maps)
         found = zip(bearings_deg[~explained].tolist(), maps["distances"][~explained].tolist(), strict=True)
         strays = [f"{distance_cm} cm at {bearing_deg:g}°" for bearing_deg, distance_cm in sorted(set(found))]
-        self._measure.that(f"nothing that was not sent ({name})", not strays, f"the map has {_some(strays)}")
+        self._measure.that(f"nothing that was not sent ({name})", not strays, f"{self._name} has {_some(strays)}")
+
+    @property
+    def _name(self):
+        return f"the map of {self.sector_deg:g}° sectors"
 
     def _from_the_nose(self, name, maps, sent):
         """Turn the sightings by any heading that the vehicle had while they can have entered these maps."""
@@ -158,14 +183,16 @@ class FusedMap:
         ]
 
 
-def map_in_hover(flight, capture, measure):
+def map_in_hover(flight, vehicle, capture, measure):
     """The body of a fixture, for the tests that need no particular heading."""
     flight.hover()
-    return FusedMap(flight, capture, measure)
+    return FusedMap(flight, vehicle, capture, measure)
 
 
 def _bearings_deg(maps):
-    return maps["angle_offset"][:, None] + maps["increment"][:, None] * np.arange(SECTORS)
+    """NaN for the elements that a map of wide sectors has left over after one turn."""
+    turned_deg = maps["increment"][:, None] * np.arange(SECTORS)
+    return maps["angle_offset"][:, None] + np.where(turned_deg < 360, turned_deg, np.nan)
 
 
 def _aside_deg(maps, sighting):

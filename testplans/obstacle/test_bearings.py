@@ -31,10 +31,10 @@ ALL_CLEAR_CM = dict.fromkeys(range(SECTORS), CLEAR_CM)
 
 @requirement("OBST-MAP-HEADING", "North-aligned scans are turned by the heading, and body-frame scans are not")
 @pytest.mark.parametrize("heading_deg", [38, -104])
-def test_frames_at_a_heading(flight, capture, measure, heading_deg):
+def test_frames_at_a_heading(flight, vehicle, capture, measure, heading_deg):
     flight.hover()
     flight.go_to(flight.here(), heading_deg)
-    fused = FusedMap(flight, capture, measure)
+    fused = FusedMap(flight, vehicle, capture, measure)
     turned_deg = (fused.steady_heading_deg() - heading_deg + 180) % 360 - 180
     measure("heading less the one asked for", turned_deg, "°", near=0, within=SWING_DEG)
 

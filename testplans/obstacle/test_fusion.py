@@ -11,7 +11,6 @@ from .checks import (
     COLLISION_PREVENTION,
     INTAKE_S,
     MAX_CM,
-    SECTORS,
     STALE_S,
     UNKNOWN_CM,
     WATCH_S,
@@ -28,19 +27,19 @@ SHORTEST_LIFE_S = 0.25
 
 
 @requirement("OBST-MAP-VALUES", "The map keeps 0, clear and unknown apart, and follows each change at once")
-def test_special_values(fused, flight):
+def test_special_values(fused):
     # Each sector meets every value in turn: obstacles come nearer, recede and vanish. None goes from known to unknown.
     values_cm = (0, 1, 700, MAX_CM - 1, MAX_CM, CLEAR_CM, 300, CLEAR_CM)
     for turn in range(3):
-        known = (sector for sector in range(SECTORS) if sector % 9 != 4)
-        sent_cm = flight.scan.on({sector: values_cm[(sector + turn) % len(values_cm)] for sector in known})
+        known = (sector for sector in range(fused.sectors) if sector % 9 != 4)
+        sent_cm = fused.scan_on_grid({sector: values_cm[(sector + turn) % len(values_cm)] for sector in known})
 
         fused.topic.record(for_s=INTAKE_S)
         fused.topic.expect(
             distances=sent_cm,
             frame=mav.MAV_FRAME_BODY_FRD,
             sensor_type=mav.MAV_DISTANCE_SENSOR_LASER,
-            increment=5,
+            increment=fused.sector_deg,
             angle_offset=0,
             min_distance=20,
             max_distance=MAX_CM,
@@ -51,7 +50,7 @@ def test_special_values(fused, flight):
 @requirement("OBST-MAP-VALUES", "The map keeps 0, clear and unknown apart, and follows each change at once")
 def test_largest_distances(fused):
     reach_cm = UNKNOWN_CM - 2
-    sent = fused.scan({3: 2**15 - 1, 20: 2**15, 40: reach_cm, 60: reach_cm + 1}, max_cm=reach_cm)
+    sent = fused.scan({4: 2**15 - 1, 20: 2**15, 40: reach_cm, 60: reach_cm + 1}, max_cm=reach_cm)
     fused.compare("a reach of 655 m", sent)
 
 
@@ -109,11 +108,14 @@ def test_clear_beside_a_longer_range(fused, flight, measure):
 
 @requirement("OBST-MAP-STALE", "A sector that no sensor reports any more goes back to UINT16_MAX")
 def test_stale_sectors_are_forgotten(fused, flight, vehicle, measure):
-    sent = [*fused.scan({0: 500, 30: CLEAR_CM, 40: 700, 71: 900}), fused.range(4, bearing_deg=90)]
+    sent = [
+        *fused.scan({0: 500, 15: CLEAR_CM, 20: 700, fused.sectors - 1: 900}, increment_deg=fused.sector_deg),
+        fused.range(4, bearing_deg=180),
+    ]
     fused.compare("before", sent)
 
     flight.rangefinder.off()
-    left_cm = flight.scan.on({40: 700})
+    left_cm = fused.scan_on_grid({20: 700})
 
     forgotten = fused.topic.wait_for(distances=left_cm, within_s=3)
     measure("time to forget", forgotten.after_s, "s", low=SHORTEST_LIFE_S, high=STALE_S)

@@ -14,6 +14,12 @@ RESETS = {
 
 
 def counts(rows, since_us=0):
-    """How many resets of each kind were announced after the first sample that is at least so recent."""
+    """How many resets of each kind that the build counts were announced after the first sample that is so recent."""
     recent = rows["timestamp"] >= since_us
-    return {kind: int((np.diff(rows[f"{kind}_reset_counter"][recent].astype(int)) % 256).sum()) for kind in RESETS}
+    counters = {kind: rows[f"{kind}_reset_counter"] for kind in counted(rows)}
+    return {kind: int((np.diff(counter[recent].astype(int)) % 256).sum()) for kind, counter in counters.items()}
+
+
+def counted(fields, kinds=RESETS):
+    """Those of the kinds that the layout has a counter for. Before v1.16, dist_bottom has none."""
+    return [kind for kind in kinds if kind != "dist_bottom" or "dist_bottom_reset_counter" in fields]

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from px4hil import parameters, requirement
+from px4hil import needs, parameters, requirement
 
 # The limits come from centimetres and parameters, by way of float32.
 ROUNDING_M = 0.001
-# PX4 keeps a tenth of a sensor's reach in reserve, and newer firmware up to a tenth of what is left for flow.
-RESERVE = 0.9
+# PX4 keeps some of a sensor's reach in reserve for tilt: a quarter up to v1.15, and less since.
+RESERVE = 0.75
 FLOW_BIT = 2
 
 
@@ -48,6 +48,7 @@ def test_limits_follow_rangefinder(sensors, capture, measure):
 
 @requirement("LPOS-LIMITS-SHARED", "Flow's limits follow the height and the rangefinder, and end when GNSS comes")
 @parameters(EKF2_OF_CTRL=1, EKF2_MIN_RNG=0.3, SENS_FLOW_MINHGT=0.1, SENS_FLOW_MAXHGT=25, SENS_FLOW_MAXR=3)
+@needs("range_on_ground")
 def test_flow_limits_with_other_sensors(sensors, capture, measure):
     position = capture("vehicle_local_position")
     top = ceiling(position, "xy")
@@ -63,7 +64,7 @@ def test_flow_limits_with_other_sensors(sensors, capture, measure):
     # Where flow helps to find the ground, as in older firmware, the vehicle may leave the rangefinder's reach.
     floor_m, reach_m = (0.1, 25) if rows["dist_bottom_sensor_bitfield"][-1] & FLOW_BIT else (0.2, 6)
     measure("hagl_min", rows["hagl_min"][-1], "m", near=floor_m, within=ROUNDING_M)
-    measure(top, rows[top][-1], "m", low=RESERVE**2 * reach_m - ROUNDING_M, high=reach_m)
+    measure(top, rows[top][-1], "m", low=RESERVE * reach_m - ROUNDING_M, high=reach_m)
     # Half of the sensor's 3 rad/s, seen from 2 m give or take a decimetre.
     measure("vxy_max", rows["vxy_max"][-1], "m/s", near=3, within=0.15)
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from px4hil import parameters, requirement
+from px4hil import needs, parameters, requirement
 
-from .checks import counts
+from .checks import counted, counts
 
 # For each kind: its unit, how far the estimate may stray while its sensor is rejected, and how far it moves in a step.
 TOLERANCES = {
@@ -25,6 +25,8 @@ FIX_TOLERANCE_M = 1.0
 REJECTED_S = 10
 # The bits of EKF2_GPS_CTRL. Older firmware never follows a fix's position while it agrees with its velocity.
 GNSS_POSITION, GNSS_HEIGHT, GNSS_VELOCITY = 1, 2, 4
+# For EKF2_HGT_REF. While that names GNSS, v1.14 switches all three bits back on.
+BAROMETER = 0
 
 
 def expect_reset(position, measure, kind, injected, label="", untouched=()):
@@ -37,7 +39,7 @@ def expect_reset(position, measure, kind, injected, label="", untouched=()):
     for axis, delta, step, wanted in zip(axes, *map(np.atleast_1d, (reset.delta, reset.step, injected)), strict=True):
         measure(f"delta{axis}{label}", delta, unit, near=wanted, within=drift)
         measure(f"step less delta{axis}{label}", step - delta, unit, near=0, within=motion)
-    for other in untouched:
+    for other in counted(position.fields, untouched):
         counter = f"{other}_reset_counter"
         measure(f"{other} resets{label}", (reset.after[counter] - since[counter]) % 256, near=0)
     # A consumer may miss the sample of the reset, so the announcement has to stay.
@@ -75,7 +77,7 @@ def test_barometer_jumps(sensors, capture, measure):
 
 
 @requirement("LPOS-RESET-VXY", "A jump in horizontal velocity is announced by one count and by its delta")
-@parameters(EKF2_GPS_CHECK=0, EKF2_GPS_CTRL=GNSS_VELOCITY)
+@parameters(EKF2_GPS_CHECK=0, EKF2_GPS_CTRL=GNSS_VELOCITY, EKF2_HGT_REF=BAROMETER)
 def test_gnss_velocity_jumps(sensors, capture, measure):
     position = capture("vehicle_local_position")
     position.wait_for(z_valid=True, within_s=5)
@@ -87,7 +89,7 @@ def test_gnss_velocity_jumps(sensors, capture, measure):
 
 
 @requirement("LPOS-RESET-VZ", "A jump in vertical velocity is announced by one count and by its delta")
-@parameters(EKF2_GPS_CHECK=0, EKF2_GPS_CTRL=GNSS_VELOCITY)
+@parameters(EKF2_GPS_CHECK=0, EKF2_GPS_CTRL=GNSS_VELOCITY, EKF2_HGT_REF=BAROMETER)
 def test_gnss_sink_rate_jumps(sensors, capture, measure):
     position = capture("vehicle_local_position")
     position.wait_for(z_valid=True, within_s=5)
@@ -102,21 +104,24 @@ def test_gnss_sink_rate_jumps(sensors, capture, measure):
 
 
 @requirement("LPOS-RESET-HEADING", "A jump in heading is announced by one count and by its delta, the short way round")
+@needs("heading_reset_on_ground")
 def test_magnetic_field_turns(sensors, capture, measure):
     position = capture("vehicle_local_position")
     position.wait_for(z_valid=True, within_s=5)
-    unaided_rad = position.record(for_s=2)["unaided_heading"][-1]
+    before = position.record(for_s=2)
 
     for label, error_deg, delta_deg in ((", right", 130, 130), (", across ±π", -120, 110), (", left", 120, -120)):
         sensors.magnetometer.on(heading_error_deg=error_deg)
         expect_reset(position, measure, "heading", math.radians(delta_deg), label, untouched=("z", "dist_bottom"))
-    drift_rad = position.latest().unaided_heading - unaided_rad
-    measure("change in unaided_heading", drift_rad, "rad", near=0, within=TOLERANCES["heading"][1])
+    if "unaided_heading" in before:
+        drift_rad = position.latest().unaided_heading - before["unaided_heading"][-1]
+        measure("change in unaided_heading", drift_rad, "rad", near=0, within=TOLERANCES["heading"][1])
 
 
 @requirement("LPOS-RESET-DIST", "A jump in the distance to the ground is announced by one count and by its delta")
 # Ground that is taken to be smooth, or else the estimator would accept the step as a slope.
 @parameters(EKF2_MIN_RNG=2, EKF2_TERR_NOISE=0.5)
+@needs("vehicle_local_position.dist_bottom_reset_counter")
 def test_ground_drops_away(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.rangefinder.on(2)
@@ -130,12 +135,13 @@ def test_ground_drops_away(sensors, capture, measure):
 
 @requirement("LPOS-RESET-QUIET", "Small errors and short outages cause no reset")
 # Without the height of GNSS, to which older firmware resets after any outage.
-@parameters(EKF2_MIN_RNG=0.3, EKF2_GPS_CTRL=GNSS_POSITION | GNSS_VELOCITY)
+@parameters(EKF2_MIN_RNG=0.3, EKF2_GPS_CTRL=GNSS_POSITION | GNSS_VELOCITY, EKF2_HGT_REF=BAROMETER)
 def test_no_reset_without_cause(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.gnss.on()
     sensors.rangefinder.on()
-    position.wait_for(xy_valid=True, dist_bottom_valid=True, within_s=10)
+    ranging = {"dist_bottom_valid": True} if "dist_bottom" in counted(position.fields) else {}
+    position.wait_for(xy_valid=True, **ranging, within_s=10)
     settled_us = position.record(for_s=2)["timestamp"][-1]
 
     sensors.gnss.on(north_m=0.2, east_m=-0.2)

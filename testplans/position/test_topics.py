@@ -7,7 +7,7 @@ import pytest
 
 from px4hil import Place, UnavailableError, needs, parameters, requirement
 
-from .checks import RESETS
+from .checks import RESETS, counted
 
 # PX4's simulator gives its GNSS and its barometer a few decimetres of noise, and its accelerometer much vibration.
 POSITION_TOLERANCE_M = 1.5
@@ -23,7 +23,13 @@ MAGNETOMETER_AUTOMATIC, MAGNETOMETER_UNUSED = 0, 5
 
 # With no GNSS, and so the same on a desk as by a window. Bit 1 of EKF2_DECL_TYPE selects EKF2_MAG_DECL.
 two_estimators = parameters(
-    SENS_IMU_MODE=0, EKF2_MULTI_IMU=2, EKF2_GPS_CTRL=0, EKF2_DECL_TYPE=2, EKF2_MAG_DECL=5, EKF2_MAG_TYPE=0
+    SENS_IMU_MODE=0,
+    EKF2_MULTI_IMU=2,
+    EKF2_HGT_REF=0,
+    EKF2_GPS_CTRL=0,
+    EKF2_DECL_TYPE=2,
+    EKF2_MAG_DECL=5,
+    EKF2_MAG_TYPE=0,
 )
 
 
@@ -62,8 +68,8 @@ def test_switch_of_estimator(selector, vehicle, capture, measure):
         resting = position.record(for_s=0.5)
         vehicle.shell(f"ekf2 select_instance {primary}")
         switch = position.wait_for_reset("z", within_s=3)
-        for kind, fields in RESETS.items():
-            reset = switch.of(kind)
+        for kind in counted(position.fields):
+            fields, reset = RESETS[kind], switch.of(kind)
             measure(f"{kind} counts, to {label}", reset.counted, near=1)
             # PX4 leaves delta_dist_bottom as the new instance has it, which the rules note as an erratum.
             if kind != "dist_bottom":

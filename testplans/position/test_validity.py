@@ -5,10 +5,12 @@ import math
 import pytest
 from pymavlink.dialects.v20 import common as mav
 
-from px4hil import parameters, requirement
+from px4hil import needs, parameters, requirement
 
-# A good fix is taken after 1.3 s, so one that is still refused after twice that has been judged, not overlooked.
+# A good fix gives the origin after 1.3 s, so one still refused after twice that has been judged, not overlooked.
 REFUSED_S = 2.6
+# v1.14 has that origin as soon, but fuses nothing until the fixes have been good for 5 s.
+FUSED_S = 6
 # Three seconds on the IMU alone lose a few decimetres, with the tilt as well known as it is after a start.
 COASTING_TOLERANCE_M = 1.0
 # Flow from 2 m up gives the velocity to a few per cent.
@@ -25,7 +27,7 @@ def test_height_flags_follow_barometer(sensors, capture, measure):
 
     sensors.barometer.on()
     measure("time to valid", position.wait_for(z_valid=True, v_z_valid=True, within_s=5).after_s, "s", high=3)
-    position.expect(z_valid=True, v_z_valid=True, xy_valid=False, v_xy_valid=False, dist_bottom_valid=False, for_s=1)
+    position.expect(z_valid=True, v_z_valid=True, xy_valid=False, v_xy_valid=False, for_s=1)
 
     sensors.barometer.off()
     position.expect(z_valid=True, v_z_valid=True, for_s=4)
@@ -43,7 +45,8 @@ def test_only_good_fixes_count(sensors, capture, measure):
         position.expect(xy_valid=False, v_xy_valid=False, xy_global=False, z_global=False, for_s=REFUSED_S)
 
     sensors.gnss.on()
-    measure("time to valid", position.wait_for(xy_valid=True, within_s=10).after_s, "s", high=REFUSED_S)
+    measure("time to the origin", position.wait_for(xy_global=True, within_s=10).after_s, "s", high=REFUSED_S)
+    measure("time to valid", position.wait_for(xy_valid=True, within_s=10).after_s, "s", high=FUSED_S)
     for fix_type in (mav.GPS_FIX_TYPE_DGPS, mav.GPS_FIX_TYPE_RTK_FLOAT, mav.GPS_FIX_TYPE_RTK_FIXED):
         sensors.gnss.on(fix_type=fix_type)
         position.expect(xy_valid=True, v_xy_valid=True, dead_reckoning=False, for_s=1.5)
@@ -69,6 +72,7 @@ def test_timeout_follows_parameter(sensors, capture, measure):
 
 @requirement("LPOS-VALID-FLOW", "Flow alone makes the position valid, though not global, for as long as it lasts")
 @parameters(EKF2_OF_CTRL=1, EKF2_MIN_RNG=0.3)
+@needs("range_on_ground")
 def test_valid_flags_follow_flow(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.rangefinder.on()

@@ -41,7 +41,7 @@ def circle(flight):
 
 
 @requirement("SP-EIGHT-SHAPE", "A figure of eight has its pattern, centre, two radii and direction")
-@needs("aeroplane")
+@needs("aeroplane", "position_setpoint_triplet.current.loiter_pattern")
 @parameters(NAV_LOITER_RAD=DEFAULT_RADIUS_M)
 def test_figure_of_eight(flight, capture, measure):
     triplet = capture("position_setpoint_triplet")
@@ -60,7 +60,7 @@ def test_figure_of_eight(flight, capture, measure):
 
 
 @requirement("SP-EIGHT-SHAPE", "A figure of eight has its pattern, centre, two radii and direction")
-@needs("aeroplane")
+@needs("aeroplane", "position_setpoint_triplet.current.loiter_pattern")
 @parameters(MIS_TKO_LAND_REQ=0)
 def test_figure_of_eight_ends_with_the_next_order(flight, capture, measure):
     triplet = capture("position_setpoint_triplet")
@@ -77,7 +77,7 @@ def test_figure_of_eight_ends_with_the_next_order(flight, capture, measure):
 
 
 @requirement("SP-EIGHT-ORIENTATION", "A figure of eight's orientation arrives in [-π, π]")
-@needs("aeroplane")
+@needs("aeroplane", "position_setpoint_triplet.current.loiter_pattern")
 @pytest.mark.parametrize("angles", ORIENTATIONS_DEG)
 def test_figure_of_eight_orientation(flight, capture, measure, angles):
     triplet = capture("position_setpoint_triplet")

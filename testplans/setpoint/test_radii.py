@@ -39,7 +39,8 @@ def test_loiter_radius_and_direction(flight, capture, measure):
         measure_setpoint(measure, name, current, LOITER, place)
         measure_copy(measure, f"{name} radius", current.loiter_radius, "m", abs(radius_m))
         measure_direction(measure, name, current, radius_m)
-        measure(f"{name} pattern", current.loiter_pattern, near=ORBIT)
+        if "current.loiter_pattern" in triplet.fields:
+            measure(f"{name} pattern", current.loiter_pattern, near=ORBIT)
 
 
 @requirement("SP-LOITER-DEFAULT", "A loiter item without a radius gets the size of NAV_LOITER_RAD")
@@ -71,7 +72,8 @@ def test_acceptance_radius(flight, capture, measure):
         current = wait_until_current(triplet, place).current
         wanted_m = radius_m if 0 < radius_m < math.inf else DEFAULT_ACCEPTANCE_M
         measure_copy(measure, f"acceptance radius for {radius_m:g}", current.acceptance_radius, "m", wanted_m)
-        measure.that("the vertical radius left to the guidance", math.isnan(current.alt_acceptance_radius))
+        if "current.alt_acceptance_radius" in triplet.fields:
+            measure.that("the vertical radius left to the guidance", math.isnan(current.alt_acceptance_radius))
 
 
 @requirement("SP-ACCEPTANCE-RADIUS", "A waypoint has its own acceptance radius, or else NAV_ACC_RAD")

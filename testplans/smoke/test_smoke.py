@@ -20,7 +20,8 @@ def test_valid_flags_follow_gnss(sensors, capture, measure):
 
     sensors.gnss.on()
     valid = position.wait_for(xy_valid=True, v_xy_valid=True, within_s=10)
-    measure("time to valid", valid.after_s, "s", high=5)
+    # v1.14 wants 5 s of good fixes first, whatever EKF2_REQ_GPS_H says.
+    measure("time to valid", valid.after_s, "s", high=6)
     position.expect(xy_valid=True, v_xy_valid=True, for_s=2)
 
     sensors.gnss.off()
@@ -62,7 +63,8 @@ def test_limits_follow_flow(sensors, capture, measure):
     position.expect(**unlimited, for_s=1)
 
     sensors.rangefinder.on(min_m=0.2, max_m=12)
-    position.wait_for(dist_bottom_valid=True, dist_bottom_sensor_bitfield=1, within_s=5)
+    # PX4 trusts a rangefinder after a second. No flag says so in every release while the vehicle is on the ground.
+    position.expect(**unlimited, for_s=2)
     sensors.flow.on()
     position.wait_for(lambda rows: np.isfinite(rows["vxy_max"]), "a finite vxy_max", within_s=10)
     position.record(for_s=3)
@@ -74,7 +76,8 @@ def test_limits_follow_flow(sensors, capture, measure):
     measure("vxy_max", limited.vxy_max, "m/s", near=2.5 * max(limited.dist_bottom, 0.25), within=0.01)
 
     sensors.flow.off()
-    position.wait_for(**unlimited, within_s=10)
+    # v1.14 waits 10 s for flow to come back, and later releases 7 s.
+    position.wait_for(**unlimited, within_s=11)
 
 
 @requirement("OBST-UNKNOWN", "Sectors that the scanner does not see stay UINT16_MAX")
