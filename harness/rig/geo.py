@@ -25,9 +25,13 @@ class Place(NamedTuple):
 
     def distance_m(self, lat_deg: float, lon_deg: float) -> float:
         """Along the ground, to a point nearby."""
+        return math.hypot(*self.metres_to(lat_deg, lon_deg))
+
+    def metres_to(self, lat_deg: float, lon_deg: float) -> tuple[float, float]:
+        """North and east, to a point nearby."""
         north_m = math.radians(lat_deg - self.lat_deg) * EARTH_RADIUS_M
         east_deg = math.remainder(lon_deg - self.lon_deg, 360)
-        return math.hypot(north_m, math.radians(east_deg) * self._parallel_radius_m())
+        return north_m, math.radians(east_deg) * self._parallel_radius_m()
 
     def _parallel_radius_m(self) -> float:
         return EARTH_RADIUS_M * math.cos(math.radians(self.lat_deg))
