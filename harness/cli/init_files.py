@@ -49,7 +49,7 @@ propellers_off = false
 # min_current_a = 0.15
 # max_current_a = 0.8
 
-## A serial sensor, played through a UART adapter. There are also ublox and sf45.
+## A serial sensor, played through a UART adapter. There are also ublox, sf45 and vectornav.
 ## `port` is this machine's end of the cable, and `device` the board's.
 # [emulators.tfmini]
 # port = "/dev/ttyUSB1"
