@@ -1,10 +1,14 @@
 """Mission items, in the words of a test. Altitudes are above mean sea level, and values go out as they are given."""
 
+import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from px4hil.errors import InputError
+from px4hil.files import read_text
 from px4hil.link.dialect import mav
 from px4hil.link.messages import command_number, scalar
 from px4hil.link.missions import MissionItem
@@ -103,6 +107,57 @@ def fence_polygon(corners: Sequence[Place], *, keep_out: bool = False) -> list[M
 def above_home(item: MissionItem, height_m: float) -> MissionItem:
     """The same item, with its altitude counted from home."""
     return replace(item, alt_m=height_m, frame=mav.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT)
+
+
+class FlightPlan(NamedTuple):
+    items: list[MissionItem]
+    fence: list[MissionItem]
+    rally_points: list[MissionItem]
+
+
+def read_plan(path: Path | str, start: Place) -> FlightPlan:
+    """A QGroundControl .plan file, moved as a whole so that its planned home is at `start`."""
+    part = "its text"
+    try:
+        plan = json.loads(read_text(Path(path)))
+        part = "mission.plannedHomePosition"
+        home = Place(*plan["mission"]["plannedHomePosition"])
+
+        def moved(lat_deg: float, lon_deg: float, alt_m: float = 0) -> Place:
+            return start.offset(*home.metres_to(lat_deg, lon_deg), alt_m - home.alt_m)
+
+        items, fence, fences = [], [], plan.get("geoFence", {})
+        for index, entry in enumerate(plan["mission"]["items"]):
+            part = f"mission.items[{index}]"
+            if entry["type"] != "SimpleItem":
+                raise ValueError("it is a pattern, such as a survey; only simple items can be read")
+            items.append(_planned(entry, moved))
+        part = "geoFence"
+        for area in fences.get("polygons", []):
+            fence += fence_polygon([moved(*corner) for corner in area["polygon"]], keep_out=not area["inclusion"])
+        for area in fences.get("circles", []):
+            circle = area["circle"]
+            fence += fence_circle(moved(*circle["center"]), circle["radius"], keep_out=not area["inclusion"])
+        part = "rallyPoints"
+        points = plan.get("rallyPoints", {}).get("points", [])
+        return FlightPlan(items, fence, [above_home(rally_point(moved(lat, lon)), alt) for lat, lon, alt in points])
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path}: not a QGroundControl plan that can be read, in {part}: {cause}") from None
+
+
+def _planned(entry: dict[str, Any], moved: Callable[[float, float, float], Place]) -> MissionItem:
+    *params, x, y, z = (math.nan if value is None else value for value in entry["params"])
+    command, frame, autocontinue = entry["command"], entry["frame"], entry["autoContinue"]
+    if command == mav.MAV_CMD_DO_JUMP:
+        # The file counts the planned home as item 0.
+        params[0] -= 1
+    if frame == mav.MAV_FRAME_MISSION:
+        return item(command, *params, x, y, z, autocontinue=autocontinue)
+    # 0°, 0° stands for wherever the vehicle is.
+    place = moved(x, y, z) if x or y else moved(x, y, z)._replace(lat_deg=0, lon_deg=0)
+    placed = item(command, *params, at=place, autocontinue=autocontinue)
+    return placed if frame == mav.MAV_FRAME_GLOBAL else replace(placed, alt_m=z, frame=frame)
 
 
 def _fence(shape: str, keep_out: bool, size: float, place: Place) -> MissionItem:

@@ -1,6 +1,7 @@
 """What the stimuli put on the wire, and what they say to arguments that make no sense."""
 
 import binascii
+import json
 import math
 import struct
 import sys
@@ -96,6 +97,27 @@ def test_the_second_sensor_lets_the_first_be_heard_and_a_gap_ends(new_sensors):
     steps = range(100_000, 700_000, 100_000)
     heard = [(at // 100_000, fix.id) for at in steps for each in sensors.simulated if (fix := each.due(at))]
     assert heard == [(4, 0), (5, 0), (5, 1), (6, 0), (6, 1)]
+
+
+def test_a_ground_stations_plan_is_moved_as_a_whole(tmp_path):
+    there = Place(-60, 20, 100)
+    lat_deg, lon_deg, _ = there.offset(east_m=50)
+    simple = {"type": "SimpleItem", "autoContinue": True}
+    items = [
+        simple | {"command": 16, "frame": 0, "params": [0, 0, 0, None, lat_deg, lon_deg, 130]},
+        simple | {"command": 177, "frame": 2, "params": [1, 3, 0, 0, 0, 0, 0]},
+    ]
+    circle = {"inclusion": False, "circle": {"center": [lat_deg, lon_deg], "radius": 9}}
+    plan = {"mission": {"plannedHomePosition": there, "items": items}, "geoFence": {"circles": [circle]}}
+    (path := tmp_path / "a.plan").write_text(json.dumps(plan), "utf-16")
+    (waypoint, jump), (fence,), _ = mission.read_plan(path, HOME)
+    assert (waypoint.lat_deg, waypoint.lon_deg, waypoint.alt_m) == pytest.approx(HOME.offset(0, 50, 30), abs=1e-8)
+    assert jump == mission.jump(0, times=3)
+    assert (fence.command, fence.lon_deg) == (5004, waypoint.lon_deg)
+    del items[1]["frame"]
+    path.write_text(json.dumps(plan))
+    with pytest.raises(InputError, match=r"a\.plan: .* in mission\.items\[1\]: it has no 'frame'"):
+        mission.read_plan(path, HOME)
 
 
 def test_the_magnetic_model_agrees_at_home_and_points_up_in_the_south():

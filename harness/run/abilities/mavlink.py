@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from px4hil.errors import FirmwareError
+from px4hil.errors import FirmwareError, InputError
 from px4hil.link.commands import enum_name
 from px4hil.link.dialect import Message, mav
 from px4hil.link.frames import Frame, decode
@@ -39,8 +39,13 @@ class Stream(Source):
 
         def make(now_us: int) -> Message:
             since_s = (now_us - began_us) / 1e6
-            values = {field: value(since_s) if callable(value) else value for field, value in fields.items()}
-            return build(name, values, self._link.target, now_us)
+            try:
+                values = {field: value(since_s) if callable(value) else value for field, value in fields.items()}
+                return build(name, values, self._link.target, now_us)
+            except Exception as error:  # The test's own function, though it is called by the feed.
+                self._read = None
+                cause = str(error) if isinstance(error, InputError) else repr(error)
+                raise InputError(f"{since_s:.3f} s into the stream of {name}: {cause}" if since_s else cause) from None
 
         def read(now_us: int) -> Message:
             self._scene.host.permit(message := make(now_us))

@@ -3,7 +3,7 @@
 import math
 
 from px4hil.bench.core.modes import Mode
-from px4hil.errors import BenchError, InputError
+from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.link.commands import degrees_e7
 from px4hil.link.dialect import mav
 from px4hil.rig.arguments import finite, within
@@ -59,6 +59,8 @@ def _carry_to(case: Case, place: Place, heading_deg: float) -> None:
 
 def _boot_at(case: Case, place: Place, heading_deg: float) -> None:
     bench, pilot = case.bench, Pilot(case)
+    if reason := bench.lacks("reboot"):
+        raise UnavailableError(reason)
     if pilot.armed:
         # An earlier test has left it in the air, and what it publishes as it falls is not this test's.
         with case.new_log(), case.spending("boot_s"):
