@@ -31,8 +31,9 @@ def _git_hash(text: str) -> str:
     return text.lower()
 
 
-def _is_among(name: str, names: list[str]) -> bool:
-    return name.casefold() in map(str.casefold, names)
+def is_among(name: str, names: list[str]) -> bool:
+    """A name that was copied from a report's page may have no-break spaces, or one space for several."""
+    return any(name.casefold().split() == other.casefold().split() for other in names)
 
 
 def _as_list(value: Any) -> Any:
@@ -137,10 +138,10 @@ class Waiver(Table):
         finding = seen.finding
         commit = case.identity.git_hash if case.identity else ""
         return (
-            _is_among(case.requirement, [self.requirement])
-            and _is_among(finding.rule, [self.rule])
-            and (self.topic is None or _is_among(finding.topic, self.topic))
-            and (self.field is None or _is_among(finding.field, self.field))
+            is_among(case.requirement, [self.requirement])
+            and is_among(finding.rule, [self.rule])
+            and (self.topic is None or is_among(finding.topic, self.topic))
+            and (self.field is None or is_among(finding.field, self.field))
             and (self.test is None or any(is_named(case.test, name) for name in self.test))
             and (self.git_hash is None or any(same_commit(commit, named) for named in self.git_hash))
         )
@@ -164,10 +165,10 @@ class Limit(Table):
 
     def applied_to(self, case: CaseRecord) -> list[Measurement]:
         """The case's measurements of this name, with these bounds in place of their own."""
-        if not _is_among(case.requirement, [self.requirement]):
+        if not is_among(case.requirement, [self.requirement]):
             return []
         bounds = {"low": self.low, "high": self.high}
-        return [one.model_copy(update=bounds) for one in case.measurements if _is_among(one.name, [self.measurement])]
+        return [one.model_copy(update=bounds) for one in case.measurements if is_among(one.name, [self.measurement])]
 
 
 class Policy(Document):
@@ -189,7 +190,7 @@ class Policy(Document):
         identities = [case.identity for case in cases if case.identity]
         known = [*_KINDS, *{identity.bench for identity in identities}]
         for bench in self.benches:
-            if not _is_among(bench, known) and bench.isalpha() and (hint := suggestion(bench, _KINDS)):
+            if not is_among(bench, known) and bench.isalpha() and (hint := suggestion(bench, _KINDS)):
                 raise InputError(f"benches: {bench!r} is no kind of bench, nor the name of one in these runs{hint}")
         for place, pin in self._stray_pins.items():
             # On this commit both readings give one verdict. On another, one of them would release it.

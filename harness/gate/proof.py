@@ -8,7 +8,7 @@ from px4hil.files import is_file
 from px4hil.gate.modules import Module
 from px4hil.gate.names import key_of
 from px4hil.gate.plan import Plan, counts_of, shipped_plans_folder
-from px4hil.gate.policy import Policy
+from px4hil.gate.policy import Policy, is_among
 from px4hil.gate.reasons import Reason
 from px4hil.gate.record import CaseRecord, Identity, RunRecord
 from px4hil.gate.standing import Standing
@@ -123,7 +123,7 @@ def places(standings: Sequence[Standing], policy: Policy) -> dict[str, list[Stan
 
 
 def _is_bench(identity: Identity, bench: str) -> bool:
-    return identity.kind == bench if bench in _BENCHES else identity.bench.casefold() == bench.casefold()
+    return identity.kind == bench if bench in _BENCHES else is_among(identity.bench, [bench])
 
 
 def _where(identity: Identity) -> str:

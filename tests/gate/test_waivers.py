@@ -80,6 +80,10 @@ def test_a_rules_draft_is_bounded_by_the_values_in_the_log(px4hil, tmp_path):
     assert [ran("gate", yaw_rad, policy)[0] for yaw_rad in (4.712, 4.72, 270, -4.712)] == [0, 0, 1, 1]
 
 
+def test_a_name_pasted_with_a_no_break_space_still_matches(px4hil):
+    assert px4hil("gate", delayed(2.5, name="the delay"), OF_DELAY.replace("delay", "the\\u00a0delay"))[0] == 0
+
+
 def test_an_assertion_gets_no_draft(px4hil):
     draft = px4hil("waive", record(whole_plan("failed", violations=[observed("assertion")])), "")[1]
     assert ("[[waivers]]" in draft, "# Cannot be waived: REQ-B" in draft) == (False, True)
