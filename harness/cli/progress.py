@@ -8,7 +8,7 @@ from rich.text import Text
 
 from px4hil.gate.record import CaseRecord
 from px4hil.report.text import printable
-from px4hil.run.recorder import RECORDER, Recorder
+from px4hil.run.recorder import RECORDER, STOPPED, Recorder
 
 _COLOURS = {"passed": "green", "failed": "bold red", "not run": "yellow"}
 
@@ -18,7 +18,12 @@ class Progress:
         self.recorder: Recorder | None = None
         self._console = console
         self._status = console.status("Collecting the tests")
-        self._done = 0
+        self._wants_tracebacks = False
+        self._done: set[str] = set()
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_configure(self, config: pytest.Config) -> None:
+        self._wants_tracebacks = config.getoption("tbstyle") not in ("auto", "no")
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionstart(self, session: pytest.Session) -> None:
@@ -34,12 +39,16 @@ class Progress:
         # A report of no phase stands for a test whose worker died.
         ended = hasattr(report, "px4hil_result") or report.when not in ("setup", "call", "teardown")
         if self.recorder and ended and (case := self.recorder.latest(report.nodeid)):
-            self._done += 1
-            self._show(case, self.recorder.selected)
+            self._done.add(report.nodeid)
+            if not case.detail.startswith(STOPPED):
+                self._show(case, self.recorder.selected)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str]:
         return "", "", ""
+
+    def pytest_enter_pdb(self) -> None:
+        self._status.stop()
 
     def pytest_sessionfinish(self) -> None:
         self._status.update("Putting the bench back and writing the results")
@@ -49,10 +58,12 @@ class Progress:
 
     def _show(self, case: CaseRecord, total: int) -> None:
         times = case.firmware_time
-        line = Text(f"{self._done:>{len(str(total))}}/{total}  ")
+        line = Text(f"{len(self._done):>{len(str(total))}}/{total}  ")
         line.append(f"{case.outcome:<12}", _COLOURS.get(case.outcome, "magenta"))
         line.append(printable(f" {case.requirement:<22} {case.test.rpartition('::')[2]}"))
         line.append(f"  {times.boot_s + times.settle_s + times.test_s:.1f} s in {case.wall_s:.1f} s", "dim")
         self._console.print(line)
         if case.detail:
             self._console.print(Text(textwrap.indent(printable(case.detail), "    ")))
+        if case.traceback and self._wants_tracebacks:
+            self._console.print(Text(textwrap.indent(printable(case.traceback), "    "), "dim"))

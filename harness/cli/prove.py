@@ -23,7 +23,9 @@ from px4hil.virtual.catalog import all_faults
 _PLANS = ("release", "rig", "health")
 _SHOWN_CHARACTERS = 110
 # Plugins that cost each of the many runs a moment, and do nothing for it.
-_QUICKLY = [f"-pno:{plugin}" for plugin in ("hypothesispytest", "allure_pytest", "xdist", "xdist.looponfail")]
+_QUICKLY = [
+    f"-pno:{plugin}" for plugin in ("hypothesispytest", "allure_pytest", "xdist", "xdist.looponfail", "cacheprovider")
+]
 
 
 class Trial(NamedTuple):

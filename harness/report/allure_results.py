@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from allure_commons.logger import AllureFileLogger
 from allure_commons.model2 import Attachment
 
 from px4hil.contracts.results import FieldCoverage, Finding
+from px4hil.gate.extras import Attached
 from px4hil.gate.record import CaseRecord
 from px4hil.gate.standing import Standing
+from px4hil.report import facts
 from px4hil.report.allure_case import CATEGORIES, allure_result
 from px4hil.report.plots import Drawn, draw_all
 from px4hil.report.text import html_table, one_line, printable
@@ -51,16 +54,15 @@ def write_results(folder: Path, contents: Contents, plots: bool) -> None:
     rehearsal = "Rehearsal" in contents.environment
     cases = [standing.case for standing in contents.standings]
     drawn = draw_all(cases, contents.files, rehearsal, contents.drawn) if plots else [{} for _ in cases]
-    for standing, pictures in zip(contents.standings, drawn, strict=True):
+    for standing, pictures, execution in zip(contents.standings, drawn, facts.executions(cases), strict=True):
         case = standing.case
         start_ms = round((case.started or contents.started).timestamp() * 1000)
         unattached = [name for name in case.evidence if name in contents.files and name not in attached]
         plot = next((body for name, body in pictures.items() if name.endswith(".png")), None)
-        result = allure_result(standing, start_ms, rehearsal, plot, unattached)
-        result.attachments = [_attach(logger, name, body) for name, body in (pictures | _samples(case)).items()]
-        result.attachments += [
-            _attach(logger, Path(name).name, contents.files[name]) for name in case.evidence if name in attached
-        ]
+        left = {name: contents.files[name] for name in case.evidence if name in attached}
+        result = allure_result(standing, start_ms, rehearsal, plot, unattached, execution, partial(_own, logger, left))
+        result.attachments[:0] = [_attach(logger, name, body) for name, body in (pictures | _samples(case)).items()]
+        result.attachments += [_attach(logger, Path(name).name, path) for name, path in left.items()]
         logger.report_result(result)
     _write_run_files(folder, logger, contents)
 
@@ -78,6 +80,16 @@ def _within_budget(contents: Contents) -> set[str]:
             attached.add(name)
             used_bytes += size_bytes
     return attached
+
+
+def _own(logger: Any, files: dict[str, Path], wanted: Sequence[Attached]) -> list[Any]:
+    """What the test attached itself, under the name and type that it gave. These are taken out of `files`."""
+    attachments = []
+    for each in wanted:
+        if path := files.pop(each.path, None):
+            attachments.append(_attach(logger, path.name, path))
+            attachments[-1].name, attachments[-1].type = one_line(each.name), each.type or attachments[-1].type
+    return attachments
 
 
 def _attach(logger: Any, name: str, body: bytes | Path) -> Any:

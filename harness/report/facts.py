@@ -1,20 +1,58 @@
 """What every output says about a run and its cases, worded once."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from px4hil.contracts.describe import describe
 from px4hil.errors import Exit
 from px4hil.gate.outcome import rehearsal, run_status
 from px4hil.gate.record import YES_OR_NO, CaseRecord, Measurement, RunRecord
+from px4hil.report.text import counted
 
 _VERDICTS = {Exit.PASSED: "passed", Exit.FAILED: "failed", Exit.NOT_PROVEN: "not proven"}
+_UNPROVEN = ("not run", "deselected", "expected to fail")
 
+NOT_IN_PLAN = "its requirement is not in the plan"
+NOT_OURS = "it has no requirement, and uses no bench"
 MEASUREMENT_HEADING = ("Measurement", "Value", "Limit", "Margin")
 
 
+def verdict(record: RunRecord) -> str:
+    """Never a bare `passed` while a test that was meant to run has not."""
+    status = run_status(record)
+    meant = (case for case in record.cases if case.detail not in (NOT_IN_PLAN, NOT_OURS))
+    in_part = status is Exit.PASSED and any(case.outcome in _UNPROVEN for case in meant)
+    return _VERDICTS[status] + " in part" * in_part
+
+
+def left_out(record: RunRecord) -> str:
+    """How many tests did not run, and the commonest reason."""
+    idle = [case for case in record.cases if case.outcome in ("not run", "deselected")]
+    reasons = Counter(case.detail.partition("\n")[0] or case.outcome for case in idle)
+    if not reasons:
+        return ""
+    reason, number = reasons.most_common(1)[0]
+    share = "" if number == len(idle) else f", {number} of them for this reason"
+    return f"{len(idle)} of {counted(len(record.cases), 'test')} did not run{share}: {reason}"
+
+
+def executions(cases: Iterable[CaseRecord]) -> Iterator[int]:
+    """For each case, 1, or 2 if it is the second with its name: a rerun, or another worker's.
+
+    Pages show only the last result of a name. That may hide a bench error that a rerun cured, but never a failure.
+    """
+    earlier: Counter[tuple[str, int]] = Counter()
+    for case in cases:
+        yield earlier[case.key, case.repeat] + 1
+        earlier[case.key, case.repeat] += not case.retried or case.outcome == "failed"
+
+
+def numbering(case: CaseRecord, execution: int) -> str:
+    return f" #{case.repeat}" * (case.repeat > 1) + f" (execution {execution})" * (execution > 1)
+
+
 def title(record: RunRecord) -> str:
-    name = f"{record.plan or 'px4hil'}: {_VERDICTS[run_status(record)]}"
+    name = f"{record.plan or 'px4hil'}: {verdict(record)}"
     return f"Rehearsal of {name}" if rehearsal(record) else name
 
 

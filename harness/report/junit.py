@@ -18,8 +18,9 @@ def junit_xml(name: str, cases: Sequence[CaseRecord], environment: Mapping[str, 
     _add_properties(suite, environment)
     # Most CI pages show neither a suite's name nor its properties.
     label = "rehearsal." if "Rehearsal" in environment else ""
-    for case in cases:
-        _add_case(suite, case, label)
+    for case, execution in zip(cases, facts.executions(cases), strict=True):
+        if not case.retried or case.outcome == "failed":
+            _add_case(suite, case, label, execution)
     for number, trouble in enumerate(troubles, 1):
         element = SubElement(suite, "testcase", classname=f"{label}px4hil", name=f"run error {number}")
         SubElement(element, "error", message=one_line(trouble))
@@ -29,8 +30,8 @@ def junit_xml(name: str, cases: Sequence[CaseRecord], environment: Mapping[str, 
     return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def _add_case(suite: Element, case: CaseRecord, label: str) -> None:
-    name = facts.short_name(case) + (f" #{case.repeat}" if case.repeat > 1 else "")
+def _add_case(suite: Element, case: CaseRecord, label: str, execution: int) -> None:
+    name = facts.short_name(case) + facts.numbering(case, execution)
     element = SubElement(
         suite, "testcase", classname=one_line(label + case.requirement), name=one_line(name), time=f"{case.wall_s:.3f}"
     )
@@ -39,7 +40,7 @@ def _add_case(suite: Element, case: CaseRecord, label: str) -> None:
         why = printable(facts.explanation(case))
         result = SubElement(element, _ELEMENTS.get(case.outcome, "skipped"), type=case.outcome)
         result.set("message", why.partition("\n")[0])
-        result.text = why
+        result.text = "\n\n".join(filter(None, [why, printable(case.traceback)]))
 
 
 def _add_properties(parent: Element, properties: Mapping[str, str]) -> None:

@@ -1,12 +1,13 @@
 """The files that a run folder gets besides run.json, all made from the one record and its evidence."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from px4hil.files import write_atomically
 from px4hil.gate.policy import Waiver
 from px4hil.gate.record import RunRecord
-from px4hil.gate.standing import weigh
+from px4hil.gate.standing import Standing, weigh
 from px4hil.gate.store import evidence_path
 from px4hil.report import facts
 from px4hil.report.allure_results import RESULTS, Contents, write_results
@@ -35,7 +36,7 @@ def write_outputs(
     contents = Contents(
         title=f"{facts.title(record)} ({record.id})",
         started=record.started,
-        standings=[weigh(case, waivers) for case in record.cases],
+        standings=[_shown(weigh(case, waivers)) for case in record.cases],
         files={name: path for name, path in paths.items() if path},
         environment=facts.environment(record),
         troubles=facts.troubles(record),
@@ -44,6 +45,12 @@ def write_outputs(
     )
     write_folder(run_dir, contents, summary_markdown(record), plots)
     write_atomically(run_dir / RESULTS / HISTORY, earlier_history(run_dir, record, history))
+
+
+def _shown(standing: Standing) -> Standing:
+    """The gate holds an expected failure against the firmware. To pytest and in the report it is what it is called."""
+    expected = standing.case.outcome == "expected to fail"
+    return replace(standing, status=standing.case.outcome) if expected else standing
 
 
 def write_folder(folder: Path, contents: Contents, summary: str, plots: bool) -> None:

@@ -1,18 +1,24 @@
 """One topic instance, as a test watches it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from px4hil.errors import FirmwareError
+from px4hil.errors import InputError
 from px4hil.link.logstream import LogStream
+from px4hil.run.failures import Doubt
 from px4hil.run.resets import RESETS, Reset, announced
 from px4hil.run.samples import Sample, first_difference, matching, show, watched
 from px4hil.run.timeline import Timeline
 from px4hil.trace.trace import Column, Trace
 
 Condition = Callable[[Trace], Column]
+
+# Many packets' worth. A state that PX4's consumers could act on lasts longer, so a shorter hole cannot hide it.
+_BRIEF_US = 250_000
+_SAMPLES_KEPT = 10
 
 
 class Capture:
@@ -24,6 +30,8 @@ class Capture:
     def __init__(self, stream: LogStream, timeline: Timeline, topic: str, instance: int) -> None:
         self._stream, self._timeline, self._topic, self._instance = stream, timeline, topic, instance
         self._taken = ("", 0)
+        if not isinstance(instance, int | np.integer) or instance < 0:
+            raise timeline.misuse(f"capture({topic!r}, {instance!r}): the second argument is an instance, such as 0")
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -32,9 +40,14 @@ class Capture:
 
     def wait_for(self, when: Condition | None = None, what: str = "", *, within_s: float, **values: Any) -> Sample:
         """The first sample that has these values and meets `when`, which `what` puts into words."""
+        if when is not None and not callable(when):
+            hint = f"{when}=True" if isinstance(when, str) else "lambda rows: …"
+            raise self._timeline.misuse(f"wait_for: the condition must be a function; did you mean {hint}?")
         values = _dotted(values)
         wanted = " and ".join([*_said(values), *([what or "the condition"] if when else [])]) or "a sample"
-        row = self._await(lambda rows: matching(rows, values) & (when(rows) if when else True), wanted, within_s)
+        row = self._await(
+            lambda rows: matching(rows, values) & (_answer(when, rows) if when else True), wanted, within_s, values
+        )
         return self._sample(row)
 
     def wait_for_reset(self, kind: str, larger_than: float = 0, *, within_s: float) -> Reset:
@@ -42,35 +55,19 @@ class Capture:
         if kind not in RESETS:
             raise ValueError(f"the kinds of reset are {', '.join(RESETS)}, not {kind!r}")
         wanted = f"a reset of {kind}" + (f" by more than {larger_than:g}" if larger_than else "")
-        row = self._await(lambda rows: announced(rows, kind, larger_than), wanted, within_s)
+        row = self._await(lambda rows: announced(rows, kind, larger_than), wanted, within_s, {})
+        self._timeline.counts_samples = True  # With a hole between its two samples, the step is not the reset's alone.
         return Reset.between(self._sample(row - 1), self._sample(row), kind)
 
     def record(self, for_s: float) -> Trace:
         """The samples of the coming seconds. There must be some, so that no check on them passes for lack of any."""
-        with self._timeline.waiting(f"{for_s:g} s of {self._name}") as step:
-            self._timeline.horizon_us = step.end_us = step.start_us + round(for_s * 1e6)
-            self._timeline.follow_log(step.end_us)
-            first, stop = self._first_row(step.start_us), self._first_row(step.end_us)
-            if first >= stop:
-                self._note("", step.end_us)
-                raise FirmwareError(
-                    f"{self._name} was not published in the {for_s:g} s up to {step.end_us / 1e6:.3f} s"
-                )
-        return self._rows(first, stop)
+        return self._record(for_s, {})
 
     def expect(self, *, for_s: float, **values: Any) -> Trace:
         """Record, and fail unless every sample has these values."""
-        rows = self.record(for_s)
-        for field, value in _dotted(values).items():
-            if len(wrong := np.flatnonzero(~matching(rows, {field: value}))):
-                time_us = int(rows["timestamp"][wrong[0]])
-                element, found, wanted = first_difference(rows[field][wrong[0]], value)
-                self._note(field, time_us)
-                raise FirmwareError(
-                    f"{self._name}.{field}{element} was {found} at {time_us / 1e6:.3f} s, but should have stayed"
-                    f" {wanted} ({len(wrong)} of {len(rows)} samples)"
-                )
-        return rows
+        if not values:
+            raise self._timeline.misuse("expect: name the values to expect, as in expect(xy_valid=True, for_s=2)")
+        return self._record(for_s, _dotted(values))
 
     def history(self) -> Trace:
         """All the samples so far, since the test began or the controller last booted. There may be none."""
@@ -88,8 +85,47 @@ class Capture:
     def _count(self) -> int:
         return self._stream.count(self._topic, self._instance)
 
-    def _await(self, condition: Condition, wanted: str, within_s: float) -> int:
+    def _record(self, for_s: float, values: dict[str, Any]) -> Trace:
         timeline = self._timeline
+        if not (span_us := timeline.span_us("for_s", for_s)):
+            raise timeline.misuse("for_s is 0, which leaves no time for a sample")
+        with timeline.waiting(f"{for_s:g} s of {self._name}") as step:
+            self._try(values)
+            timeline.horizon_us = step.end_us = step.start_us + span_us
+            timeline.follow_log(step.end_us)
+            first, stop = self._first_row(step.start_us), self._first_row(step.end_us)
+            if first >= stop:
+                self._note("", step.end_us, step.start_us)
+                message = f"{self._name} was not published in the {for_s:g} s up to {step.end_us / 1e6:.3f} s"
+                raise timeline.fail(timeline.own_finding(message), Doubt(step.start_us, step.end_us))
+            rows = self._rows(first, stop)
+            for field, value in values.items():
+                self._expect(rows, field, value)
+        return rows
+
+    def _expect(self, rows: Trace, field: str, value: Any) -> None:
+        if not len(wrong := np.flatnonzero(~matching(rows, {field: value}))):
+            return
+        times_us, column = rows["timestamp"], rows[field]
+        element, found, wanted = first_difference(column[wrong[0]], value)
+        self._note(field, int(times_us[wrong[0]]))
+        message = (
+            f"{self._name}.{field}{element} was {found} at {times_us[wrong[0]] / 1e6:.3f} s, but should have stayed"
+            f" {wanted} ({len(wrong)} of {len(rows)} samples)"
+        )
+        seen = self._timeline.own_finding(message, "", _level(value), _level(value))
+        shown = ({"timestamp": str(times_us[row]), field: show(column[row].tolist())} for row in wrong[:_SAMPLES_KEPT])
+        seen.finding = replace(seen.finding, samples=tuple(shown))
+        if seen.look:
+            seen.look.start_us, seen.look.end_us = int(times_us[0]), int(times_us[-1])
+        raise self._timeline.fail(seen, None)
+
+    def _try(self, values: dict[str, Any]) -> None:
+        """On no samples, so that a slip is not blamed on a firmware that publishes none."""
+        matching(watched(self._stream.trace(self._topic, self._instance, 0, 0), lambda _: None), values)
+
+    def _await(self, condition: Condition, wanted: str, within_s: float, values: dict[str, Any]) -> int:
+        timeline, span_us = self._timeline, self._timeline.span_us("within_s", within_s)
         log, taken = self._taken
         next_row = max(self._first_row(timeline.horizon_us), taken if log == timeline.log else 0)
         looked_at: list[str] = []
@@ -108,16 +144,19 @@ class Capture:
             return first + int(met.argmax()) if met.any() else None
 
         with timeline.waiting(f"{self._name}: {wanted}, within {within_s:g} s") as step:
-            deadline_us = step.start_us + round(within_s * 1e6)
+            self._try(values)
+            deadline_us = step.start_us + span_us
             row = timeline.follow_log(deadline_us, found)
             fields = [field for field in dict.fromkeys(looked_at) if field != "timestamp"]
             timeline.horizon_us = step.end_us = deadline_us if row is None else self._sample(row).timestamp
             for field in reversed(fields or [""]):
-                self._note(field, step.end_us)
+                self._note(field, step.end_us, step.start_us if row is None else 0)
             if row is None:
-                raise FirmwareError(
-                    f"{self._name} did not show {wanted} within {within_s:g} s; {self._instead(fields)}"
-                )
+                message = f"{self._name} did not show {wanted} within {within_s:g} s; {self._instead(fields)}"
+                level = _level(values.get(fields[0])) if fields else None
+                brief_us = _BRIEF_US if timeline.is_steady(self._topic, self._instance) else 0
+                seen = timeline.own_finding(message, "", level, level)
+                raise timeline.fail(seen, Doubt(step.start_us, deadline_us, brief_us))
         self._taken = (timeline.log, row + 1)
         return row
 
@@ -142,15 +181,32 @@ class Capture:
 
     def _rows(self, start: int, stop: int | None) -> Trace:
         rows = self._stream.trace(self._topic, self._instance, start, stop)
-        time_us = int(rows["timestamp"][-1]) if len(rows) else self._timeline.now_us
-        return watched(rows, lambda field: self._note(field, time_us))
+        since_us, time_us = rows["timestamp"][[0, -1]].tolist() if len(rows) else (0, self._timeline.now_us)
+        return watched(rows, lambda field: self._note(field, time_us, since_us))
 
     def _sample(self, row: int) -> Sample:
-        rows = self._rows(row, row + 1)
-        return Sample(rows, 0, (int(rows["timestamp"][0]) - self._timeline.stimulus_us) / 1e6)
+        time_us = int(self._stream.trace(self._topic, self._instance, row, row + 1)["timestamp"][0])
+        return Sample(self._rows(row, row + 1), 0, (time_us - self._timeline.stimulus_us) / 1e6)
 
-    def _note(self, field: str, time_us: int) -> None:
-        self._timeline.note_read(self._topic, self._instance, field, time_us)
+    def _note(self, field: str, time_us: int, since_us: int = 0) -> None:
+        self._timeline.note_read(self._topic, self._instance, field, time_us, since_us)
+
+
+def _answer(when: Condition, rows: Trace) -> Column:
+    answer = np.asarray(when(rows))
+    if answer.dtype != bool or answer.shape not in ((), (len(rows),)):
+        raise InputError(
+            f"wait_for: the condition must give True or False for each of {len(rows)} samples, but gave {answer.dtype}"
+            f" in the shape {answer.shape}; compare columns, join them with & and |, reduce arrays with .all(axis=1)"
+        )
+    return answer
+
+
+def _level(value: Any) -> float | None:
+    """A wanted value, if a plot can show it as a line."""
+    return (
+        float(value) if value is not None and np.ndim(value) == 0 and np.isreal(value) and np.isfinite(value) else None
+    )
 
 
 def _dotted(values: dict[str, Any]) -> dict[str, Any]:

@@ -9,16 +9,15 @@ from typing import BinaryIO
 from px4hil.bench.core.bench import Bench
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.topics import STANDARD_TOPICS
-from px4hil.contracts.places import shipped_specs
-from px4hil.contracts.results import Finding
 from px4hil.errors import BenchError, InputError, UnavailableError
-from px4hil.gate.record import CaseRecord, Observed
+from px4hil.gate.record import CaseRecord
 from px4hil.link.parameters import Value
 from px4hil.releases.names import known_topics
 from px4hil.rig.feed import idle_sensors
 from px4hil.rig.sensors import Sensors
 from px4hil.run.capture import Capture
 from px4hil.run.evidence import Evidence
+from px4hil.run.host import BenchHost
 from px4hil.run.measure import Measure
 from px4hil.run.preparation import ESTIMATOR_STARTED, Preparation
 from px4hil.run.settings import Settings
@@ -27,20 +26,24 @@ from px4hil.tomlfile import suggestion
 
 # Some four minutes at full rate. Judging and plotting take a whole file, so this bounds a long test's memory.
 MAX_LOG_BYTES = 8 * 2**20
+_CHOOSE_THE_VEHICLE = {"SYS_AUTOSTART", "SYS_AUTOCONFIG", "SYS_HITL"}
 
 
 class Case:
     def __init__(self, bench: Bench, record: CaseRecord, evidence: Evidence, settings: Settings) -> None:
         self.bench, self.record, self.settings = bench, record, settings
         self.timeline = Timeline(bench, record)
-        self.sensors = Sensors(self.timeline.stimulus, f"{settings.seed} {record.key}")
-        self.measure = Measure(record, self._fail_measurement)
-        self.evidence = evidence
         self.on_exit: list[Callable[[], None]] = []
         """Run, last first, before the test's changes are undone, unless the controller is to be booted afresh."""
+        host = BenchHost(bench, self.on_exit)
+        self.sensors = Sensors(self.timeline.stimulus, f"{settings.seed} {record.key}", host)
+        self.measure = Measure(record, self.timeline)
+        self.evidence = evidence
         self.paused_s = 0.0
         """The longest break in the stimuli while the test captured."""
         self._preparation = Preparation(bench, record, self.timeline)
+        self.parameters = self._preparation.parameters
+        """Those that the test has set."""
         self._log: BinaryIO | None = None
         self._topics: frozenset[str] = frozenset()
         self._mark: int | None = None
@@ -59,7 +62,7 @@ class Case:
         with self.spending("settle_s"):
             bench.stream_topics(self._topics)
             self._mark = bench.changes.mark()
-            self._preparation.parameters |= parameters
+            self.parameters |= parameters
             for name, value in parameters.items():
                 bench.changes.set_parameter(name, value)
             # A new estimator is a clean state at a fraction of the cost of a boot.
@@ -92,7 +95,7 @@ class Case:
 
     def set_parameter(self, name: str, value: Value) -> None:
         self.timeline.stimulus(f"parameter {name} = {value:g}")
-        self._preparation.parameters[name] = value
+        self.parameters[name] = value
         self.bench.changes.set_parameter(name, value)
 
     def reboot(self) -> None:
@@ -167,34 +170,19 @@ class Case:
         self.evidence.write_text(".instruments.txt", self.bench.transcript())
         self.evidence.close()
 
-    def own_finding(self, message: str, measurement: str = "") -> Observed:
-        """A failure of the test's own making, placed at the sample that it last looked at."""
-        topic, instance, field, time_us = self.timeline.last_read
-        specs, log = shipped_specs().for_topic(topic), "".join(self.evidence.logs[-1:])
-        finding = Finding(
-            rule=self.record.requirement,
-            topic=topic,
-            instance=instance,
-            field=measurement or field,
-            timestamp=time_us or self.timeline.now_us,
-            count=1,
-            message=message,
-            spec=", ".join(filter(None, [specs[0].source, field])) if specs else "",
-            statement=self.record.title,
-        )
-        return self.timeline.observe(finding, "measurement" if measurement else "assertion", log)
-
     @contextmanager
     def _restarting(self, need: str, afterwards: str) -> Iterator[None]:
         if reason := self.bench.lacks(need):
             raise UnavailableError(reason)
+        if chosen := sorted(self.parameters.keys() & _CHOOSE_THE_VEHICLE):
+            raise self.timeline.misuse(
+                f"with {chosen[0]} changed, the controller would come back as another vehicle than px4hil has prepared;"
+                ' choose one with `sensors`, `flight` or @needs("aeroplane") instead'
+            )
         self.timeline.stimulus(need.replace("_", " "))
         with self.new_log(), self.spending("boot_s"):
             yield
         self.timeline.stimulus(afterwards)
-
-    def _fail_measurement(self, name: str, message: str) -> None:
-        self.record.violations.append(self.own_finding(message, name))
 
     def _confirm_preparation(self) -> None:
         with self.spending("settle_s"):

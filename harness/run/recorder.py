@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from px4hil import __version__
 from px4hil.contracts.coverage import field_coverage
@@ -18,9 +18,9 @@ from px4hil.gate.record import CaseRecord, RunRecord
 from px4hil.gate.store import EVIDENCE, RECORD, save_run, seal_run
 from px4hil.report.plots import Drawn
 from px4hil.run.settings import Settings
-from px4hil.tomlfile import suggestion
 
 RECORDER: pytest.StashKey["Recorder"] = pytest.StashKey()
+STOPPED = "the run stopped early"
 
 # Saving rewrites the whole record. Spending at most this share of the time on it keeps a long soak linear.
 _SAVING_SHARE = 0.02
@@ -29,7 +29,10 @@ _SAVING_SHARE = 0.02
 class Result(BaseModel):
     """What the process that ran a test says of it."""
 
+    id: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    """The same test may be run by several workers, or be collected twice, and each has its say."""
     cases: list[CaseRecord] = []
+    """One for each attempt."""
     seen: dict[str, list[str]] = {}
     """The columns of each topic that had samples."""
 
@@ -66,39 +69,38 @@ class Recorder:
             started=datetime.now(UTC),
         )
         self.drawn: Drawn = {}
-        self._cases: dict[str, list[CaseRecord]] = {}
+        self._planned: dict[str, CaseRecord] = {}
+        self._results: dict[str, dict[str, list[CaseRecord]]] = {}
         self._seen: dict[str, list[str]] = {}
         self._save_after_s = 0.0
         self._save(save_run)
 
     @property
     def selected(self) -> int:
-        return sum(cases[-1].outcome != "deselected" for cases in self._cases.values())
+        return sum(case.outcome != "deselected" for case in self._planned.values())
 
     def latest(self, node: str) -> CaseRecord | None:
-        return self._cases[node][-1] if node in self._cases else None
+        return self._cases_of(node)[-1] if node in self._planned else None
 
     def expect(self, planned: Mapping[str, CaseRecord]) -> None:
-        """Put every collected test on record before any runs, by its pytest node id."""
-        self._cases = {node: [record] for node, record in planned.items()}
-        tested = {record.requirement for record in planned.values()}
-        for requirement in self.record.requirements:
-            if self._plan and requirement not in tested:
-                hint = suggestion(requirement, tested)
-                self.record.errors.append(f"{self._plan.path.name}: no test proves {requirement}{hint}")
+        """Put every test on record before any runs, by its pytest node id."""
+        self._planned = dict(planned)
+        for case in planned.values():
+            if not case.requirement:
+                self.record.errors.append(f"{case.test} did not run, and may prove part of the plan: {case.detail}")
         self._save(save_run)
 
     def add(self, node: str, result: Result) -> None:
-        self._cases[node] = result.cases
+        self._planned.setdefault(node, result.cases[0])
+        self._results.setdefault(node, {})[result.id] = result.cases
         self._seen |= result.seen
         if time.monotonic() >= self._save_after_s:
             self._save(save_run)
 
     def lose(self, node: str, why: str) -> None:
         """The process that ran this test will never report on it."""
-        case = self._cases[node][-1]
-        if case.outcome == "not run":
-            case.outcome, case.detail = "bench error", why
+        if planned := self._planned.get(node):
+            self.add(node, Result(cases=[planned.model_copy(update={"outcome": "bench error", "detail": why})]))
 
     def add_evidence(self, name: str, content: bytes) -> None:
         """Store a file that a worker sent."""
@@ -113,7 +115,7 @@ class Recorder:
             self._cannot_write(error)
 
     def finish(self, complete: bool) -> None:
-        cases = [case for cases in self._cases.values() for case in cases]
+        cases = [case for node in self._planned for case in self._cases_of(node)]
         self.record.coverage = field_coverage(
             [result for case in cases for result in case.rules], {case.test: case.fields for case in cases}, self._seen
         )
@@ -137,9 +139,12 @@ class Recorder:
         if not any(self.run_dir.iterdir()):
             self.run_dir.rmdir()
 
+    def _cases_of(self, node: str) -> list[CaseRecord]:
+        return [case for cases in self._results.get(node, {}).values() for case in cases] or [self._planned[node]]
+
     def _save(self, save: Callable[[Path, RunRecord], None]) -> None:
         started_s = time.monotonic()
-        self.record.cases = [case for cases in self._cases.values() for case in cases]
+        self.record.cases = [case for node in self._planned for case in self._cases_of(node)]
         try:
             save(self.run_dir, self.record)
         except OSError as error:

@@ -14,27 +14,28 @@ from px4hil.bench.labgrid.lease import Say, board_bench
 from px4hil.bench.sitl.bench import SitlBench
 from px4hil.bench.virtual import VirtualBench
 from px4hil.errors import BenchError, FirmwareError, InputError, UnavailableError
+from px4hil.gate.outcome import has_holes
 from px4hil.gate.record import CaseRecord
 from px4hil.link.firmware_file import read_firmware
 from px4hil.link.parameters import Value
 from px4hil.report.plots import Drawn
 from px4hil.report.plots.beside import Painter
-from px4hil.report.plots.choice import wanted_logs
 from px4hil.report.text import printable
 from px4hil.run.case import Case
 from px4hil.run.evidence import Evidence
+from px4hil.run.leftovers import has_leftovers
+from px4hil.run.recorder import STOPPED
 from px4hil.run.settings import Settings
-from px4hil.run.verdict import Declared, conclude, explain, judge_evidence
+from px4hil.run.verdict import Declared, Judged, conclude, explain, judge_evidence, outcome_of
 from px4hil.spec import load_specs
-from px4hil.trace.trace import Log
 
 
 class Runner:
     def __init__(self, settings: Settings, run_dir: Path, worker: str = "", plots: bool = False) -> None:
         self._painter = Painter() if plots else None
-        self._decoded: dict[str, Log] = {}
+        self._judged = Judged()
         self._settings, self._run_dir, self._worker = settings, run_dir, worker
-        self._specs = load_specs(settings.msg) if settings.msg else None
+        self.specs = load_specs(settings.msg) if settings.msg else None
         self._bench: Bench | None = None
         self._held = ExitStack()
         # A copy that pytest's capturing leaves alone, for what cannot wait until a test has ended.
@@ -57,7 +58,10 @@ class Runner:
             raise UnavailableError("; ".join(reasons))
         return Case(bench, record, Evidence(self._run_dir, record.test, self._worker), self._settings)
 
-    def begin(self, case: Case, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str]) -> None:
+    def begin(
+        self, case: Case, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str], needs: Sequence[str]
+    ) -> None:
+        self._judged = Judged()
         try:
             case.begin(mode, parameters, topics)
         except (BenchError, InputError) as error:
@@ -67,73 +71,92 @@ class Runner:
                     self.refusal = str(error)
             raise
         self._has_begun = True
+        # What a build has is known only now that it runs.
+        if reasons := [reason for need in needs if (reason := case.bench.lacks(need))]:
+            raise UnavailableError("; ".join(reasons))
 
-    def conclude(
-        self, record: CaseRecord, case: Case | None, error: BaseException | None, declared: Sequence[Declared]
-    ) -> dict[str, list[str]]:
-        """Judge a test that ended with this error, or with none. Gives the columns of each topic that it captured."""
-        if case is None:
-            record.outcome, record.detail = explain(error) if error else ("crashed", "the test had no bench")
-            return {}
-        seen = {}
+    def end(self, case: Case, declared: Sequence[Declared]) -> None:
+        """Judge what the test captured, and leave the bench to the next. Its errors go into the test's timeline."""
+        record, timeline = case.record, case.timeline
         try:
-            case.end_capture(drain=not isinstance(error, BenchError | OSError | RebootedError))
-        except (BenchError, FirmwareError, OSError) as late:
-            # A check that fails just as the bench does may have failed for that reason.
-            error = late
-        error = case.bench.diagnose(error)
-        crash = case.own_finding(str(error)) if isinstance(error, RebootedError) else None
-        if crash:
-            error = None
-        elif isinstance(error, AssertionError):
-            record.violations.append(case.own_finding(str(error).strip() or "an assert failed"))
-            error = None
-        try:
-            seen = judge_evidence(case, self._specs, declared, self._decoded)
+            self._end_capture(case)
+            judge_evidence(case, self.specs, declared, self._judged)
         except (InputError, OSError) as late:
-            error = error or late
-        if case.bench.stream.unproven:
-            # The holes between polls are no lost packets, and are on record already.
-            record.gaps = 0
-        conclude(record, error, case.paused_s)
-        if crash:
-            # Added last, because unlike a test's own failure no hole in the capture can explain it away.
-            record.violations.insert(0, crash)
-            record.outcome, record.detail = "failed", f"{crash.finding.message}\n{record.detail}".strip()
-        self._note(error)
-        if record.outcome not in ("passed", "not run"):
-            case.bench.distrust()
-        return seen
+            timeline.note(late)
+        finally:
+            if case.bench.stream.unproven:
+                # The holes between polls are no lost packets, and are on record already.
+                record.gaps = 0
+                self._judged.patchy.append(case.bench.stream.unproven)
+            spoilt = any(outcome_of(trouble) != "not run" for trouble in timeline.troubles)
+            if spoilt or record.violations or has_holes(record) or has_leftovers(case):
+                case.bench.distrust()
+            self.abandon(case)
 
-    def close_case(self, case: Case) -> None:
+    def abandon(self, case: Case) -> None:
+        """Leave the bench to the next test, or to its owner."""
+        record, timeline = case.record, case.timeline
+        steps = len(record.steps)
         try:
-            case.tidy()
-        except BaseException:
+            with timeline.on_our_account():
+                case.tidy()
+        except BaseException as error:
             case.bench.distrust()
-            raise
+            if isinstance(error, RebootedError):
+                timeline.note(error)
+            elif isinstance(error, FirmwareError):
+                del record.steps[steps:]  # The vehicle need not obey in every state that a test may leave it in.
+            else:
+                record.unproven.append(f"after the test: {explain([error])[1]}")
+                self._judged.patchy.append(record.unproven[-1])
+                raise
         finally:
             case.close()
-            logs, self._decoded = self._decoded, {}
-            if self._painter:
-                rehearsal = isinstance(case.bench, VirtualBench)
-                self._painter.add(case.record, {name: logs[name] for name in wanted_logs(case.record, logs)}, rehearsal)
+
+    def conclude(self, case: Case) -> dict[str, list[str]]:
+        """Decide the outcome. Gives the columns of each topic that the test captured."""
+        timeline, judged = case.timeline, self._judged
+        crashes = [timeline.own_finding(str(each)) for each in timeline.troubles if isinstance(each, RebootedError)]
+        timeline.troubles = [trouble for trouble in timeline.troubles if not isinstance(trouble, RebootedError)]
+        conclude(case, judged, crashes[0] if crashes else None)
+        for trouble in timeline.troubles:
+            # An OSError is a full disk, or the like: the bench's own are all turned into bench errors.
+            if isinstance(trouble, DiedError | OSError) and outcome_of(trouble) == "bench error":
+                self.stop_reason = str(trouble)
+        if case.record.outcome not in ("passed", "not run"):
+            case.bench.distrust()
+        if self._painter:
+            self._painter.add(case.record, judged.logs, isinstance(case.bench, VirtualBench))
+        self._judged = Judged()
+        return judged.columns
+
+    def _end_capture(self, case: Case) -> None:
+        timeline = case.timeline
+        lost = [one for one in timeline.troubles if isinstance(one, RebootedError) or outcome_of(one) == "bench error"]
+        # A wait that runs out just as the bench or the firmware dies may have done so for that reason.
+        last_step_us = max((step.start_us for step in case.record.steps[-1:]), default=0)
+        last = [one for one in timeline.failures[-1:] if one.doubt and one.doubt.end_us >= last_step_us]
+        last = [one for one in last if one.seen.source == "assertion"]
+        try:
+            case.end_capture(drain=not lost)
+        except (BenchError, FirmwareError, OSError) as late:
+            timeline.note(late)
+            timeline.withdraw(last)
+            lost.append(late)
+        suspect = next(iter([*lost, *timeline.troubles, *(one.error for one in last)]), None)
+        if (cause := case.bench.diagnose(suspect)) is not suspect:
+            timeline.troubles = [each for each in timeline.troubles if each is not suspect]
+            timeline.withdraw(last)
+            if cause:
+                timeline.note(cause)
 
     def plots(self, wait: bool) -> Drawn:
         """Those of all tests, unless there is no time to `wait` for them."""
         return self._painter.finish(wait) if self._painter else {}
 
-    def after(self, record: CaseRecord, error: BaseException | None) -> None:
-        """Take in an error from a test's teardown."""
-        if error:
-            outcome, detail = explain(error)
-            record.unproven.append(f"after the test: {detail}")
-            record.outcome = outcome if record.outcome == "passed" else record.outcome
-            record.detail = f"{record.detail}\nafter the test: {detail}".strip()
-            self._note(error)
-
     def close(self) -> list[str]:
         """Put the bench back. Gives what went wrong with the run as a whole."""
-        errors = [f"the run stopped early: {self.stop_reason}"] if self.stop_reason else []
+        errors = [f"{STOPPED}: {self.stop_reason}"] if self.stop_reason else []
         bench, self._bench = self._bench, None
         try:
             if bench:
@@ -151,11 +174,6 @@ class Runner:
         wipe = "\r\x1b[K" * os.isatty(self._stderr)  # The line may have the progress spinner on it.
         with suppress(OSError):
             os.write(self._stderr, f"{wipe}{self._worker or 'px4hil'}: {printable(text)}\n".encode(errors="replace"))
-
-    def _note(self, error: BaseException | None) -> None:
-        # An OSError is a full disk, or the like: the bench's own are all turned into bench errors.
-        if isinstance(error, DiedError | OSError):
-            self.stop_reason = str(error)
 
 
 def _make_bench(settings: Settings, held: ExitStack, say: Say) -> Bench:

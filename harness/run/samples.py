@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from px4hil.errors import UnavailableError
+from px4hil.errors import InputError, UnavailableError
+from px4hil.releases.names import known_fields
 from px4hil.tomlfile import suggestion
 from px4hil.trace.trace import Column, Trace
 
@@ -17,9 +18,7 @@ class _Watched(Mapping[str, Column]):
 
     def __getitem__(self, field: str) -> Column:
         if field not in self._trace:
-            raise UnavailableError(
-                f"{self._trace.topic} has no field {field} in this build{suggestion(field, self._trace.columns)}"
-            )
+            raise _lack_of(field, self._trace)
         self._note(field)
         return self._trace[field]
 
@@ -31,6 +30,14 @@ class _Watched(Mapping[str, Column]):
 
     def __len__(self) -> int:
         return len(self._trace.columns)
+
+
+def _lack_of(field: str, trace: Trace) -> Exception:
+    """A field that some release has is one that this build lacks. Any other is a slip of the test."""
+    if any(field == known or known.startswith(f"{field}.") for known in known_fields(trace.topic)):
+        return UnavailableError(f"{trace.topic} has no field {field} in this build")
+    hint = suggestion(str(field), trace.columns)
+    return InputError(f"{trace.topic} has no field {field}, in this build or in any release of PX4{hint}")
 
 
 def watched(trace: Trace, note: Callable[[str], None]) -> Trace:
@@ -66,6 +73,8 @@ def matching(trace: Trace, fields: Mapping[str, Any]) -> Column:
     """Which samples have all these values. NaN equals NaN, and a number is compared in its field's own precision."""
     mask = np.ones(len(trace), bool)
     for field, value in fields.items():
+        if mistake := _unlike(trace[field], value):
+            raise InputError(f"{field}={value!r}: {mistake}")
         same = _same(trace[field], value)
         mask &= same.all(axis=tuple(range(1, same.ndim)))
     return mask
@@ -77,6 +86,23 @@ def first_difference(found: Column, wanted: Any) -> tuple[str, str, str]:
         return "", show(found.tolist()), show(wanted)
     at = int(_same(found, wanted).argmin())
     return f"[{at}]", show(found[at].tolist()), show(np.broadcast_to(wanted, found.shape)[at].tolist())
+
+
+def _unlike(column: Column, value: Any) -> str:
+    """Why no sample could ever have this value."""
+    wanted = np.asarray(value)
+    if column.dtype.kind not in "biuf":
+        return ""
+    if wanted.dtype.kind not in "biuf":
+        return "give a number, True or False; for anything else, give a condition such as lambda rows: rows['x'] > 1"
+    if wanted.shape not in ((), column.shape[1:]):
+        holds = f"{column.shape[1]} values" if column.ndim > 1 else "one value"
+        return (
+            f"the field holds {holds}; for a choice, give a condition such as lambda rows: np.isin(rows['x'], [1, 2])"
+        )
+    if column.dtype.kind != "f" and not (np.isfinite(wanted).all() and (wanted.astype(column.dtype) == wanted).all()):
+        return f"a field of the type {column.dtype} cannot hold that"
+    return ""
 
 
 def _same(column: Column, value: Any) -> Column:

@@ -10,6 +10,7 @@ from px4hil.errors import InputError
 from px4hil.gate.plan import Plan, counts_of, load_plan
 from px4hil.gate.store import load_run
 from px4hil.link.firmware_file import read_firmware
+from px4hil.releases.data import sources
 from px4hil.spec import load_specs
 
 
@@ -53,6 +54,7 @@ class Settings:
             for path in plan.test_paths:
                 if not path.exists():
                     raise InputError(f"{plan.path}: tests: {path} does not exist")
+        sources()
         if self.count:
             counts_of(plan, self.count)
         if self.fault:

@@ -111,8 +111,8 @@ def run(tmp_path_factory):
         ("A-MEASURE", "failed", "first was 3 m, but must be at most 2 m"),
         ("A-ASSERT", "failed", "spec      msg/VehicleLocalPosition.msg, z\n"),
         ("A-CRASH", "crashed", "KeyError: 'oops'"),
-        ("A-NEEDS", "not run", "has no wind tunnel"),
-        ("A-FIELD", "not run", "has no field xy_vaild in this build; did you mean xy_valid?"),
+        ("A-NEEDS", "crashed", "there is no such need"),
+        ("A-FIELD", "crashed", "has no field xy_vaild, in this build or in any release of PX4; did you mean xy_valid?"),
         ("A-SKIP", "not run", "not today"),
         ("A-XFAIL", "expected to fail", ""),
         ("A-DESELECTED", "deselected", ""),
@@ -127,7 +127,8 @@ def test_outcome(run, requirement, outcome, detail):
 def test_a_failure_names_its_stimulus_spec_and_evidence(run):
     lines = run[2]["A-STALE"].detail.splitlines()
     assert lines[1].startswith("  stimulus  GNSS off at ")
-    assert lines[2:] == ["  spec      msg/VehicleLocalPosition.msg, xy_valid", "  evidence  evidence/test_stale.ulg"]
+    assert lines[4].startswith("  at        ") and "test_mine.py:" in lines[4]
+    assert lines[2:4] == ["  spec      msg/VehicleLocalPosition.msg, xy_valid", "  evidence  evidence/test_stale.ulg"]
     assert lines[0] in run[1].stdout
     assert run[1].returncode == 1
 

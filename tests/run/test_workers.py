@@ -10,7 +10,7 @@ SOURCE = """
     @requirement("A-FLY", "Flies")
     @pytest.mark.parametrize("number", range(2))
     def test_flying(flight, number):
-        pass
+        assert flight.here().alt_m > 0
 
     @requirement("A-CARRY", "Is carried")
     @pytest.mark.parametrize("frame", [0, 1, 7, 12])
@@ -39,7 +39,8 @@ def test_a_worker_that_dies_costs_its_test_only(tmp_path):
     source = """
         @requirement("A-B", "One of these kills its worker")
         @pytest.mark.parametrize("number", range(4))
-        def test_it(sensors, number):
+        def test_it(measure, number):
+            measure("number", number, high=3)
             if number == 0:
                 os.kill(os.getpid(), signal.SIGKILL)
     """

@@ -19,12 +19,17 @@ def each_rule_first(violations: Sequence[Observed]) -> list[Observed]:
     )
 
 
+def column_of(seen: Observed) -> str:
+    """A measurement's finding has the measurement's name in place of one."""
+    return seen.look.field if seen.look else seen.finding.field
+
+
 def wanted_fields(case: CaseRecord) -> dict[str, list[str]]:
     """By topic: the columns with a violation, and then those that the test read."""
     fields: dict[str, list[str]] = {}
     for seen in each_rule_first(case.violations):
         if seen.finding.topic:
-            fields.setdefault(seen.finding.topic, []).append(seen.finding.field)
+            fields.setdefault(seen.finding.topic, []).append(column_of(seen))
     for topic, names in case.fields.items():
         fields.setdefault(topic, []).extend(names)
     return fields

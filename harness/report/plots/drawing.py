@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from px4hil.gate.record import CaseRecord
 from px4hil.report.plots.choice import wanted_topics
+from px4hil.report.plots.close_up import close_up, is_plain
 from px4hil.report.plots.flow import flow_against_gyro
 from px4hil.report.plots.scene import Scene, as_png
 from px4hil.report.plots.sectors import sectors
@@ -18,6 +19,7 @@ from px4hil.trace.trace import Log
 
 _PLOTS: dict[str, Callable[[Scene], Figure | None]] = {
     "Sectors": sectors,
+    "Failure": close_up,
     "Signals": signals,
     "Setpoints from above": top_view,
     "Flow against gyro": flow_against_gyro,
@@ -42,5 +44,6 @@ def draw(case: CaseRecord, logs: Mapping[str, Log | Path], rehearsal: bool) -> d
 
 def _in_order(scene: Scene) -> list[tuple[str, Callable[[Scene], Figure | None]]]:
     """The first is the one that a failure shows under its message."""
-    about_a_scan = all(finding.topic.startswith("obstacle") for finding in scene.findings[:1] if finding.topic)
+    first = scene.violations[:1]
+    about_a_scan = all(seen.finding.topic.startswith("obstacle") and not is_plain(scene, seen) for seen in first)
     return sorted(_PLOTS.items(), key=lambda item: item[1] is sectors and not about_a_scan)

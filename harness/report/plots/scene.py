@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from px4hil.contracts.results import Finding
-from px4hil.gate.record import CaseRecord, Step
+from px4hil.gate.record import CaseRecord, Measurement, Observed, Step
 from px4hil.report.plots.choice import each_rule_first, wanted_fields
 from px4hil.report.text import one_line
 from px4hil.trace.trace import Column, Log, Trace
@@ -32,13 +32,18 @@ class Scene:
     log: Log
     fields: dict[str, list[str]]
     stimuli: list[Step]
-    findings: list[Finding]
+    violations: list[Observed]
+    measurements: list[Measurement]
 
     @classmethod
     def of(cls, case: CaseRecord, name: str, log: Log) -> Self:
         stimuli = [step for step in case.steps if step.kind == "stimulus" and step.log in (name, "")]
-        findings = [seen.finding for seen in each_rule_first(case.violations) if seen.log in (name, "")]
-        return cls(log, wanted_fields(case), stimuli, findings)
+        violations = [seen for seen in each_rule_first(case.violations) if seen.log in (name, "")]
+        return cls(log, wanted_fields(case), stimuli, violations, case.measurements)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [seen.finding for seen in self.violations]
 
     def trace(self, topic: str) -> Trace | None:
         """The instance with a violation, or else the first."""
@@ -77,13 +82,15 @@ def draw_line(axes: Axes, time_s: Column, values: Column, colour: str, name: str
     axes.plot(time_s, values, color=colour, linewidth=1.2, marker=marker, drawstyle="steps-post", label=name)
 
 
-def time_figure(scene: Scene, panels: int, span_s: tuple[float, float]) -> tuple[Figure, list[Axes]]:
+def time_figure(
+    scene: Scene, panels: int, span_s: tuple[float, float], close_up: bool = False
+) -> tuple[Figure, list[Axes]]:
     """Panels on one time axis, with the stimuli numbered and the violations marked.
 
     The margins are worked out here because matplotlib's own layout would double the time that a plot takes.
     """
     findings = [finding for finding in scene.findings if finding.timestamp][:3]
-    marks_s = [*span_s, *(finding.timestamp / 1e6 for finding in findings)]
+    marks_s = [*span_s, *(finding.timestamp / 1e6 for finding in findings[: 1 if close_up else None])]
     numbered = enumerate(scene.stimuli, 1)
     captions = [(number, step) for number, step in numbered if step.start_us / 1e6 <= max(marks_s)][-MAX_STIMULI:]
     top_in, bottom_in = 0.55 + 0.19 * len(findings), 0.6 + 0.17 * ((len(captions) + 1) // 2)

@@ -49,7 +49,7 @@ def signals(scene: Scene) -> Figure | None:
         (trace, panel)
         for topic, fields in scene.fields.items()
         if (trace := scene.trace(topic)) and trace["timestamp"].any()
-        for panel in _panels(trace, fields)
+        for panel in panels_of(trace, fields)
     ][:MAX_PANELS]
     if not panels:
         return None
@@ -58,11 +58,12 @@ def signals(scene: Scene) -> Figure | None:
     )
     figure, stack = time_figure(scene, len(panels), (times_s.min(), times_s.max()))
     for axes, (trace, panel) in zip(stack, panels, strict=True):
-        _draw(axes, trace, panel)
+        draw_panel(axes, trace, panel)
+        name_panel(axes, f"{trace.name}.{', '.join(panel[0])}")
     return figure
 
 
-def _panels(trace: Trace, fields: list[str]) -> list[Panel]:
+def panels_of(trace: Trace, fields: list[str]) -> list[Panel]:
     panels: list[Panel] = []
     for field in fields:
         name = field if field in trace else field.rpartition("[")[0]
@@ -82,7 +83,7 @@ def _is_drawable(column: Column) -> bool:
     return column.dtype.kind in "biuf" and column[0].size <= MAX_ARRAY_LENGTH
 
 
-def _draw(axes: Axes, trace: Trace, panel: Panel) -> None:
+def draw_panel(axes: Axes, trace: Trace, panel: Panel) -> None:
     names, flag, counter = panel
     rows, time_s = timed(trace)
     if trace.topic in _PUBLISHED_ON_CHANGE:
@@ -118,7 +119,6 @@ def _draw(axes: Axes, trace: Trace, panel: Panel) -> None:
         axes.set_ylim(-0.2, 1.2)
     elif not np.isfinite(list(lines.values())).any():
         axes.set_yticks([])
-    name_panel(axes, f"{trace.name}.{', '.join(names)}")
 
 
 def _band(
