@@ -8,12 +8,17 @@ _SPOILING = ("inconclusive", "bench error", "crashed")
 
 def run_status(record: RunRecord) -> Exit:
     """The exit status of `px4hil run`. Tests that were left out do not spoil it, though they block the gate."""
-    outcomes = {case.outcome for case in record.cases}
+    outcomes = {case.outcome for case in record.cases if not is_cured(case)}
     if "failed" in outcomes:
         return Exit.FAILED
     if record.state != "complete" or record.errors or "passed" not in outcomes or outcomes.intersection(_SPOILING):
         return Exit.NOT_PROVEN
     return Exit.PASSED
+
+
+def is_cured(case: CaseRecord) -> bool:
+    """A rerun plugin has run it again, and that attempt speaks for it. Nothing cures a failure."""
+    return case.retried and case.outcome in _SPOILING
 
 
 def rehearsal(record: RunRecord) -> str:

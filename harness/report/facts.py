@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from px4hil.contracts.describe import describe
 from px4hil.errors import Exit
-from px4hil.gate.outcome import rehearsal, run_status
+from px4hil.gate.outcome import is_cured, rehearsal, run_status
 from px4hil.gate.record import YES_OR_NO, CaseRecord, Measurement, RunRecord
 from px4hil.report.text import counted
 
@@ -44,7 +44,7 @@ def executions(cases: Iterable[CaseRecord]) -> Iterator[int]:
     earlier: Counter[tuple[str, int]] = Counter()
     for case in cases:
         yield earlier[case.key, case.repeat] + 1
-        earlier[case.key, case.repeat] += not case.retried or case.outcome == "failed"
+        earlier[case.key, case.repeat] += not is_cured(case)
 
 
 def numbering(case: CaseRecord, execution: int) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from px4hil.gate.outcome import is_cured
 from px4hil.gate.record import CaseRecord
 from px4hil.report import facts
 from px4hil.report.text import one_line, printable
@@ -19,7 +20,7 @@ def junit_xml(name: str, cases: Sequence[CaseRecord], environment: Mapping[str, 
     # Most CI pages show neither a suite's name nor its properties.
     label = "rehearsal." if "Rehearsal" in environment else ""
     for case, execution in zip(cases, facts.executions(cases), strict=True):
-        if not case.retried or case.outcome == "failed":
+        if not is_cured(case):
             _add_case(suite, case, label, execution)
     for number, trouble in enumerate(troubles, 1):
         element = SubElement(suite, "testcase", classname=f"{label}px4hil", name=f"run error {number}")

@@ -26,8 +26,9 @@ class Measure:
         high: float | None = None,
         near: float | None = None,
         within: float | None = None,
-    ) -> None:
+    ) -> bool:
         """Hold the value between `low` and `high`, or `within` of `near`, ends included. NaN and infinity fail."""
+        self._timeline.insist_on_running()
         if mistake := _wrong_value(name, value, unit, (low, high, near)) or _wrong_limits(low, high, near, within):
             raise self._timeline.misuse(f"measure({name!r}, …): {mistake}")
         if near is not None:
@@ -35,7 +36,7 @@ class Measure:
         if not all(math.isfinite(limit) for limit in (low, high) if limit is not None):
             self._timeline.note(error := ValueError(f"the limits of {name!r} must be finite"))
             raise error
-        value = float(np.asarray(value).item())
+        value = float(np.ravel(value)[0])
         measurement = Measurement(
             name=name, value=value if math.isfinite(value) else None, unit=unit, low=low, high=high
         )
@@ -45,9 +46,12 @@ class Measure:
             message = f"{name} was {f'{value:.6g} {unit}'.strip()}, but must be {_limits(low, high)} {unit}".strip()
             seen = self._timeline.own_finding(message, name, measurement.low, measurement.high)
             self._timeline.fail(seen, self._timeline.doubt(unit in _OF_TIME))
+            return False
+        return True
 
-    def that(self, name: str, holds: bool, otherwise: str = "") -> None:
+    def that(self, name: str, holds: bool, otherwise: str = "") -> bool:
         """A yes-or-no measurement. `name` says what should be so, and `otherwise` what was found instead."""
+        self._timeline.insist_on_running()
         if mistake := _wrong_condition(name, holds, otherwise):
             raise self._timeline.misuse(f"measure.that({name!r}, …): {mistake}")
         self._record.measurements.append(Measurement(name=name, value=float(bool(holds)), unit=YES_OR_NO, low=1))
@@ -55,6 +59,7 @@ class Measure:
         if not holds:
             message = f"expected {name}" + (f", but {otherwise}" if otherwise else "")
             self._timeline.fail(self._timeline.own_finding(message, name), self._timeline.doubt(is_a_time=False))
+        return bool(holds)
 
 
 def _wrong_value(name: object, value: float, unit: object, limits: tuple[float | None, ...]) -> str:
@@ -95,6 +100,8 @@ def _wrong_condition(name: object, holds: object, otherwise: object) -> str:
         return f"the condition is the {kind} {holds!r}; compare it with what it should be"
     if isinstance(holds, Sized | Iterator):
         return f"the condition is a {kind}, whose items would not be looked at; did you mean all(…) or any(…)?"
+    if isinstance(holds, int) and holds < 0:
+        return f"the condition is {holds}, as ~ makes of a plain True or False; did you mean not?"
     if callable(holds):
         return "the condition is a function, which always counts as true; call it"
     return ""

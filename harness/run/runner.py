@@ -18,6 +18,7 @@ from px4hil.gate.outcome import has_holes
 from px4hil.gate.record import CaseRecord
 from px4hil.link.firmware_file import read_firmware
 from px4hil.link.parameters import Value
+from px4hil.releases.names import known_topics
 from px4hil.report.plots import Drawn
 from px4hil.report.plots.beside import Painter
 from px4hil.report.text import printable
@@ -72,6 +73,8 @@ class Runner:
             raise
         self._has_begun = True
         # What a build has is known only now that it runs.
+        for topic in sorted(topics - known_topics()):
+            case.capture(topic)
         if reasons := [reason for need in needs if (reason := case.bench.lacks(need))]:
             raise UnavailableError("; ".join(reasons))
 
@@ -116,6 +119,7 @@ class Runner:
     def conclude(self, case: Case) -> dict[str, list[str]]:
         """Decide the outcome. Gives the columns of each topic that the test captured."""
         timeline, judged = case.timeline, self._judged
+        timeline.is_over = True
         crashes = [timeline.own_finding(str(each)) for each in timeline.troubles if isinstance(each, RebootedError)]
         timeline.troubles = [trouble for trouble in timeline.troubles if not isinstance(trouble, RebootedError)]
         conclude(case, judged, crashes[0] if crashes else None)

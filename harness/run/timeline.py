@@ -48,6 +48,7 @@ class Timeline:
         """Whatever else went wrong. Both are kept as they happen, since the test may catch the error."""
         self.places: dict[str, TracebackType | None] = {}
         """Where the test gave each stimulus."""
+        self.is_over = False
         self._begun_us = 0
 
     @property
@@ -59,6 +60,7 @@ class Timeline:
         self.horizon_us = self.stimulus_us = self._begun_us = self.now_us
 
     def stimulus(self, text: str) -> int:
+        self.insist_on_running()
         now_us = self.horizon_us = self.stimulus_us = self.now_us
         self._record.steps.append(Step(kind="stimulus", text=text, start_us=now_us, end_us=now_us, log=self.log))
         self.places[_named(self._record.steps[-1])] = here()
@@ -67,6 +69,7 @@ class Timeline:
     @contextmanager
     def waiting(self, text: str, *, checks: bool = True) -> Iterator[Step]:
         """Around a wait. It `checks` if it can run out, which it says by raising a FirmwareError."""
+        self.insist_on_running()
         step = Step(kind="wait", text=text, start_us=self.now_us, end_us=0, ok=False, log=self.log)
         self._record.steps.append(step)
         self.checked |= checks
@@ -93,6 +96,11 @@ class Timeline:
         if not isinstance(seconds, Real) or not 0 <= seconds < math.inf:
             raise self.misuse(f"{name} is a number of seconds, not negative and not infinite; it was {seconds!r}")
         return round(seconds * 1e6)
+
+    def insist_on_running(self) -> None:
+        """What a test did with an earlier test's fixture would go on a record that is closed."""
+        if self.is_over:
+            raise InputError(f"this fixture was kept from {self._record.test}, which has ended; ask for it anew")
 
     def is_the_tests(self, stimulus: Step) -> bool:
         """And not given by px4hil, to prepare for it."""
