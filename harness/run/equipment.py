@@ -9,6 +9,7 @@ from px4hil.bench.core.modules import module_status
 from px4hil.errors import UnavailableError
 from px4hil.gate.record import Step
 from px4hil.rig.emulators.base import Emulator
+from px4hil.rig.emulators.vectornav import Vectornav
 from px4hil.rig.instruments.base import Instrument
 from px4hil.run.case import Case
 
@@ -50,6 +51,10 @@ def emulator(case: Case, name: str) -> Iterator[Emulator]:
             case.on_exit.append(bench.distrust)
         case.timeline.stimulus(f"shell: {sensor.start_command}")
         bench.shell.insist(sensor.start_command)
+    if isinstance(sensor, Vectornav):
+        sensor.scene = case.sensors.scene
+        # Its driver adds a barometer and a magnetometer, which PX4 would go on missing.
+        sensor.scene.host.boot_afterwards()
     with _in_timeline(case, sensor):
         yield sensor
 
