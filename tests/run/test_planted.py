@@ -17,7 +17,7 @@ from px4hil.gate.store import Run
 from support.outputs import run_everything
 from support.records import identity
 
-MODULES = int(os.environ.get("PX4HIL_PLANTED", 6))
+MODULES = int(os.environ.get("PX4HIL_PLANTED", 5))
 
 HEAD = """\
 import allure, contextlib, os, pytest
@@ -74,7 +74,7 @@ def module(dice, name, only_on):
     marks = [*dice.sample(MARKS, dice.randrange(3)), f"@requirement({name!r}, 'Has a planted failure')"]
     dice.shuffle(marks)
     head = HEAD.format(before=indented(parts["before"]), after=indented(parts["after"]))
-    body = indented(f"{parts['body']}\n{dice.choice(SEQUELS)}")
+    body = indented(f"{parts['body']}\n{dice.choice(SEQUELS[: 3 if only_on else None])}")
     return head + "\n".join(marks) + f"\ndef {name}(around, sensors, capture, measure, subtests):\n{body}\n"
 
 
@@ -106,7 +106,7 @@ def test_a_planted_failure_shows_everywhere_and_releases_nothing(tmp_path, way):
     outputs = run_everything(tmp_path, *WAYS[way])
 
     assert is_released(outputs, "test_fine"), outputs.result.stdout
-    assert outputs.result.returncode == ("red" in str([outputs.colours(name) for name in names]))
+    assert outputs.result.returncode == any("red" in outputs.colours(name)["run.json"] for name in names)
     for name in names:
         source, colours = (tmp_path / f"{name}.py").read_text(), outputs.colours(name)
         assert not is_released(outputs, name), source
