@@ -23,7 +23,7 @@ _LOOKS = 10
 # PX4's modules may overlook a new parameter for this long.
 _NOTICE_US = 1_100_000
 _READINGS = 4
-_WRONG_DEG, _WRONG_SHARE, _FLAT_SHARE = 0.001, 0.6, 0.1
+_WRONG_DEG, _WRONG_SHARE, _FLAT_SHARE = 0.001, 0.65, 0.1
 
 
 class _Unit(NamedTuple):
@@ -48,8 +48,8 @@ _UNITS = {
     "rangefinder": _Unit(mav.FAILURE_UNIT_SENSOR_DISTANCE_SENSOR, "distance_sensor", ("current_distance",)),
     "airspeed": _Unit(
         mav.FAILURE_UNIT_SENSOR_AIRSPEED,
-        "differential_pressure",
-        ("differential_pressure_pa",),
+        "airspeed",
+        ("indicated_airspeed_m_s",),
         ("off", "stuck", "wrong"),
     ),
     "battery": _Unit(mav.FAILURE_UNIT_SYSTEM_BATTERY, "battery_status", ("remaining",), ("off",)),
@@ -94,9 +94,12 @@ class Failure:
 
     def _enable(self) -> None:
         bench, timeline = self._case.bench, self._case.timeline
-        if not bench.params.get("SYS_FAILURE_EN"):
-            bench.changes.set_parameter("SYS_FAILURE_EN", 1)
-            # Newer builds start this at boot, by that parameter. Older ones have no such module, and only say so.
+        # Without the second, PX4 leaves a failed motor running.
+        switches = ["SYS_FAILURE_EN", *["CA_FAILURE_MODE"] * (self._name == "motor")]
+        if off := [name for name in switches if not bench.params.get(name)]:
+            for name in off:
+                self._case.set_parameter(name, 1)
+            # Newer builds start this at boot, by the first. Older ones have no such module, and only say so.
             bench.shell.insist("failure_injection_manager start")
             timeline.follow_log(timeline.now_us + _NOTICE_US)
 
