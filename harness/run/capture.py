@@ -182,7 +182,7 @@ class Capture:
     def _rows(self, start: int, stop: int | None) -> Trace:
         rows = self._stream.trace(self._topic, self._instance, start, stop)
         since_us, time_us = rows["timestamp"][[0, -1]].tolist() if len(rows) else (0, self._timeline.now_us)
-        return watched(rows, lambda field: self._note(field, time_us, since_us))
+        return watched(rows, lambda field: self._note(field, time_us, since_us), self._timeline.misuse)
 
     def _sample(self, row: int) -> Sample:
         time_us = int(self._stream.trace(self._topic, self._instance, row, row + 1)["timestamp"][0])

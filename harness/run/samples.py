@@ -11,14 +11,16 @@ from px4hil.releases.names import known_fields
 from px4hil.tomlfile import suggestion
 from px4hil.trace.trace import Column, Trace
 
+Misuse = Callable[[str], InputError]
+
 
 class _Watched(Mapping[str, Column]):
-    def __init__(self, trace: Trace, note: Callable[[str], None]) -> None:
-        self._trace, self._note = trace, note
+    def __init__(self, trace: Trace, note: Callable[[str], None], misuse: Misuse) -> None:
+        self._trace, self._note, self._misuse = trace, note, misuse
 
     def __getitem__(self, field: str) -> Column:
         if field not in self._trace:
-            raise _lack_of(field, self._trace)
+            raise _lack_of(field, self._trace, self._misuse)
         self._note(field)
         return self._trace[field]
 
@@ -32,16 +34,16 @@ class _Watched(Mapping[str, Column]):
         return len(self._trace.columns)
 
 
-def _lack_of(field: str, trace: Trace) -> Exception:
+def _lack_of(field: str, trace: Trace, misuse: Misuse) -> Exception:
     """A field that some release has is one that this build lacks. Any other is a slip of the test."""
     if any(field == known or known.startswith(f"{field}.") for known in known_fields(trace.topic)):
         return UnavailableError(f"{trace.topic} has no field {field} in this build")
     hint = suggestion(str(field), trace.columns)
-    return InputError(f"{trace.topic} has no field {field}, in this build or in any release of PX4{hint}")
+    return misuse(f"{trace.topic} has no field {field}, in this build or in any release of PX4{hint}")
 
 
-def watched(trace: Trace, note: Callable[[str], None]) -> Trace:
-    return replace(trace, columns=_Watched(trace, note))
+def watched(trace: Trace, note: Callable[[str], None], misuse: Misuse = InputError) -> Trace:
+    return replace(trace, columns=_Watched(trace, note, misuse))
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,7 +1,9 @@
 """The controller itself, as a test may handle it."""
 
-from contextlib import AbstractContextManager
+import re
+from contextlib import AbstractContextManager, suppress
 
+from px4hil.errors import InputError, UnavailableError
 from px4hil.link.parameters import Value
 from px4hil.rig.geo import Place
 from px4hil.run.abilities import origins
@@ -28,6 +30,10 @@ class Vehicle:
     def shell(self, line: str, timeout_s: float = 10) -> str:
         """Run a command in PX4's shell, and give what it printed."""
         self._case.timeline.stimulus(f"shell: {line}")
+        # A board saves these, so a boot would not put them back.
+        for name in re.findall(r"\bparam (?:set|reset) +(\w+)", line):
+            with suppress(UnavailableError, InputError):
+                self._case.bench.changes.note_parameter(name)
         return self._case.bench.shell.run(line, timeout_s)
 
     def start_at(self, place: Place, heading_deg: float = 0) -> None:

@@ -76,7 +76,16 @@ def test_what_is_left_out_is_on_record_with_its_reason(collect, tmp_path):
         + "if False:\n"
         + textwrap.indent(MARKED + "def test_it(): ...", " "),
         test_helpers="def test_unit(): ...",
-        conftest="collect_ignore = ['test_c.py']",
+        test_e=GOOD.replace("test_good", "test_dropped"),
+        conftest="""if True:
+            import pytest
+            collect_ignore = ["test_c.py"]
+
+            @pytest.hookimpl(wrapper=True, tryfirst=True)
+            def pytest_collection_modifyitems(items):
+                items[:] = [item for item in items if item.name != "test_dropped"]
+                return (yield)
+        """,
     )
     assert {case.test: (case.outcome, case.detail[:30]) for case in load_run(tmp_path / "run").cases} == {
         "tests/test_a.py::test_good": ("deselected", ""),
@@ -84,6 +93,7 @@ def test_what_is_left_out_is_on_record_with_its_reason(collect, tmp_path):
         "tests/test_b.py::test_good": ("not run", "skipped at import: could not i"),
         "tests/test_c.py::test_good": ("not run", "pytest left its module out"),
         "tests/test_d.py::test_it": ("not run", "its definition was not reached"),
+        "tests/test_e.py::test_dropped": ("deselected", ""),
         "tests/test_helpers.py::test_unit": ("deselected", "it has no requirement, and use"),
     }
 

@@ -185,7 +185,39 @@ def test_assert_in_a_thread(measure):
 
 @ends("crashed: should return None")
 def test_return_for_assert(settled):
-    return settled.record(for_s=0.1)["z"][0] > 100
+    return settled.record(for_s=0.1)["xy_valid"].all()
+
+
+KEPT = []
+
+
+@ends("passed")
+def test_keeps_its_fixture(measure):
+    KEPT.append(measure)
+    assert measure.that("it says whether it held", True)
+
+
+@ends("crashed: which has ended")
+def test_uses_the_fixture_of_an_earlier_test(measure):
+    measure("fine", 0, high=1)
+    KEPT[0]("error", 2, high=1)
+
+
+@ends("failed: error was nan")
+@pytest.mark.filterwarnings("ignore")
+def test_overruled_by_a_hook_and_masked(measure):
+    measure("error", np.ma.masked_all(3).max(), high=1)
+
+
+@ends("crashed: did you mean vehicle_attitude?")
+@needs(topics="vehicle_atitude")
+def test_misspelt_topic_that_it_needs(measure):
+    measure("fine", 0, high=1)
+
+
+@ends("crashed: did you mean assert?")
+def test_comparison_for_assert(settled):
+    settled.latest().z > 100  # noqa: B015
 
 
 # What counts as a check
@@ -302,6 +334,8 @@ def test_arguments_that_make_no_sense(px4hil_case, measure, position, capture, v
         "did you mean quality?": lambda: silent.expect(qualty=1, for_s=1),
         "True or False for each": lambda: position.wait_for(lambda rows: rows["z"], within_s=5),
         "not negative": lambda: vehicle.wait(-1),
+        "did you mean not?": lambda: measure.that("not valid", ~position.wait_for(within_s=5).xy_valid),
+        "did you mean xy_valid?": lambda: position.history()["xy_vaild"],
         "is an instance": lambda: capture("vehicle_local_position", "x"),
     }
     for said, slip in slips.items():
