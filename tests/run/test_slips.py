@@ -1,10 +1,13 @@
 """Lines that look like a check and are none, beside their sound neighbours."""
 
 import runpy
+import sys
 import textwrap
+from types import SimpleNamespace
 
 import pytest
 
+from px4hil.fixtures.asserts import watching
 from px4hil.fixtures.slips import slips_in
 
 
@@ -40,3 +43,15 @@ def test_a_slip_is_named_with_its_line(tmp_path, slip, said, sound):
     assert found.startswith(f"{tmp_path / 'module.py'}:2: ")
     assert said in found
     assert slips(tmp_path, sound) == []
+
+
+def test_under_another_tracer_the_source_tells_whether_a_test_checks(tmp_path, monkeypatch):
+    path = tmp_path / "module.py"
+    path.write_text("def helper(z):\n assert z\ndef test_helped():\n helper(1)\ndef test_idle():\n print(1)\n")
+    names = {"__name__": "module"}
+    exec(compile(path.read_text(), path, "exec"), names)
+    monkeypatch.setattr(sys, "gettrace", lambda: print)
+    for name, checks in (("test_helped", True), ("test_idle", False)):
+        with watching(timeline := SimpleNamespace(checked=False), str(path), names[name]):
+            pass
+        assert timeline.checked is checks
