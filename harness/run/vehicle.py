@@ -1,5 +1,6 @@
 """The controller itself, as a test may handle it."""
 
+import math
 import re
 from contextlib import AbstractContextManager, suppress
 
@@ -29,11 +30,14 @@ class Vehicle:
 
     def shell(self, line: str, timeout_s: float = 10) -> str:
         """Run a command in PX4's shell, and give what it printed."""
+        if line.split()[:1] in (["reboot"], ["shutdown"]):
+            raise self._case.timeline.misuse(f"shell({line!r}) would look like a crash; did you mean vehicle.reboot()?")
         self._case.timeline.stimulus(f"shell: {line}")
         # A board saves these, so a boot would not put them back.
         for name in re.findall(r"\bparam (?:set|reset) +(\w+)", line):
             with suppress(UnavailableError, InputError):
                 self._case.bench.changes.note_parameter(name)
+                self._case.parameters.setdefault(name, math.nan)
         return self._case.bench.shell.run(line, timeout_s)
 
     def start_at(self, place: Place, heading_deg: float = 0) -> None:

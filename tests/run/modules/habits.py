@@ -336,6 +336,7 @@ def test_arguments_that_make_no_sense(px4hil_case, measure, position, capture, v
         "not negative": lambda: vehicle.wait(-1),
         "did you mean not?": lambda: measure.that("not valid", ~position.wait_for(within_s=5).xy_valid),
         "did you mean xy_valid?": lambda: position.history()["xy_vaild"],
+        "did you mean vehicle.reboot()?": lambda: vehicle.shell("reboot"),
         "is an instance": lambda: capture("vehicle_local_position", "x"),
     }
     for said, slip in slips.items():
