@@ -8,10 +8,13 @@ def describe(finding: Finding, stimulus: str = "", evidence: str = "") -> str:
     """What went wrong, then what led to it, where the promise stands and where to look."""
     details = {"stimulus": stimulus, "spec": finding.spec, "evidence": evidence}
     lines = [f"  {label:<8}  {detail}" for label, detail in details.items() if detail]
-    for fault in known_faults(finding.rule, finding.message, stimulus):
-        mended = f", mended in {fault.fix}" if fault.fix else ""
-        lines.append(f"  known     {fault.title}{mended}: {link(fault)}")
+    lines += known_lines(finding, stimulus)
     return "\n".join([f"{finding.rule}  {headline(finding)}", *lines])
+
+
+def known_lines(finding: Finding, stimulus: str) -> list[str]:
+    faults = known_faults(finding.rule, finding.message, stimulus)
+    return [f"  known     {fault.title}{fault.fix and f', mended in {fault.fix}'}: {link(fault)}" for fault in faults]
 
 
 def headline(finding: Finding) -> str:

@@ -15,6 +15,8 @@ from px4hil.gate.extras import Attached, Extras, Section
 from px4hil.gate.outcome import is_outside
 from px4hil.gate.record import CaseRecord, Observed
 from px4hil.gate.standing import Standing
+from px4hil.releases.data import Fault
+from px4hil.releases.findings import fix_link, known_faults, link
 from px4hil.report import facts
 from px4hil.report.text import html_table, markup, one_line, printable
 
@@ -63,7 +65,8 @@ def allure_result(
         stop=start_ms + round(case.wall_s * 1000),
         labels=_labels(case, rehearsal),
         parameters=_parameters(numbers | extras.parameters),
-        links=[Link(kind, url, one_line(text)) for kind, url, text in extras.links if _is_followable(url)],
+        links=[Link(kind, url, one_line(text)) for kind, url, text in extras.links if _is_followable(url)]
+        + _known_links(case),
         descriptionHtml=description and f'<div style="font-size:13px">{description}</div>',
         steps=_steps(case, start_ms, attach),
         attachments=attach(extras.attachments),
@@ -166,6 +169,8 @@ def _description(standing: Standing, rehearsal: bool, plot: bytes | None, unatta
         yield _paragraph("Rehearsal", "this result releases nothing.")
     for seen, waiver in standing.waived:
         yield _paragraph("Waived", f"{seen.finding.rule}, by {waiver.owner} until {waiver.expires}: {waiver.reason}")
+    for fault in _known(case):
+        yield _paragraph("Known", f"{fault.title}. {one_line(fault.cause)} See {link(fault)}")
     if plot and case.outcome == "failed":
         yield f'<img alt="Plot of the failure" width="100%" src="data:image/png;base64,{b64encode(plot).decode()}">'
     if case.extras and case.extras.description:
@@ -188,6 +193,16 @@ def _description(standing: Standing, rehearsal: bool, plot: bytes | None, unatta
         yield _paragraph("Left out to keep this page small", ", ".join(unattached))
     if case.rerun:
         yield f"<p><b>Rerun:</b> <code>{markup(case.rerun)}</code></p>"
+
+
+def _known(case: CaseRecord) -> list[Fault]:
+    found = (known_faults(seen.finding.rule, seen.finding.message, seen.stimulus) for seen in case.violations)
+    return list({fault.title: fault for faults in found for fault in faults}.values())
+
+
+def _known_links(case: CaseRecord) -> list[Any]:
+    links = [Link("issue", fault.link, one_line(fault.title)) for fault in _known(case) if fault.link]
+    return links + [Link("link", fix_link(fault), f"Mended in {fault.fix}") for fault in _known(case) if fault.fix]
 
 
 def _promise(seen: Observed) -> str:

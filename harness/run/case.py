@@ -11,6 +11,7 @@ from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.topics import STANDARD_TOPICS
 from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.gate.record import CaseRecord
+from px4hil.link.dialect import mav
 from px4hil.link.parameters import Value
 from px4hil.releases.names import known_topics
 from px4hil.rig.feed import idle_sensors
@@ -62,18 +63,20 @@ class Case:
         with self.spending("settle_s"):
             bench.stream_topics(self._topics)
             self._mark = bench.changes.mark()
+            # A new estimator is a clean state at a fraction of the cost of a boot. The old one goes first, or it might
+            # take half of the parameters for a contradiction.
+            if mode is Mode.CARRIED:
+                bench.shell.insist("ekf2 stop")
             self.parameters |= parameters
             for name, value in parameters.items():
                 bench.changes.set_parameter(name, value)
-            # A new estimator is a clean state at a fraction of the cost of a boot.
-            if mode is Mode.CARRIED:
-                bench.shell.insist("ekf2 stop")
             bench.feed.sensors = self.sensors
             self._drain()
             self._open_log()
             if mode is Mode.CARRIED:
                 self.timeline.stimulus(ESTIMATOR_STARTED)
                 bench.shell.insist("ekf2 start")
+            self._preparation.confirm_parameters()
             if mode.flies:
                 self.sensors.sticks.on()
 
@@ -148,6 +151,9 @@ class Case:
         idle = idle_sensors()
         if self.bench.mode and self.bench.mode.flies:
             idle.sticks.on()
+        if self.bench.mode is Mode.CARRIED and self._preparation.has_fed("GNSS"):
+            # The next estimator takes the last fix, however old, and v1.14 takes the way from there for drift.
+            idle.gnss.on(fix_type=mav.GPS_FIX_TYPE_NO_FIX)
         with self.spending("settle_s"):
             try:
                 while self.on_exit and self.bench.mode:

@@ -52,8 +52,10 @@ def test_only_good_fixes_count(sensors, capture, measure):
         position.expect(xy_valid=True, v_xy_valid=True, dead_reckoning=False, for_s=1.5)
 
     sensors.gnss.on(fix_type=mav.GPS_FIX_TYPE_NO_FIX)
-    invalid = position.wait_for(xy_valid=False, v_xy_valid=False, within_s=10)
-    measure("time to invalid", invalid.after_s, "s", low=4, high=7)
+    # Measured and not waited for, so that a team whose release never gives up the fix can waive just that.
+    rows = position.record(for_s=7.5)
+    valid_us = rows["timestamp"][(rows["xy_valid"] | rows["v_xy_valid"]).astype(bool)].max(initial=rows["timestamp"][0])
+    measure("time to invalid", (valid_us - rows["timestamp"][0]) / 1e6, "s", low=4, high=7)
 
 
 @requirement("LPOS-VALID-TIMEOUT", "Without aiding, the position stays valid for EKF2_NOAID_TOUT and no longer")
