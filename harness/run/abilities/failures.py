@@ -1,6 +1,7 @@
 """PX4's own failure injection. It may accept an order and do nothing, so each is confirmed in the data."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -167,8 +168,15 @@ class Failure:
         for _ in range(_READINGS):
             with suppress(ValueError):
                 for topic in topic_names(self._unit.topic):
-                    said = self._case.bench.shell.insist(f"listener {topic} -i {instance} -n 1")
-                    if "TOPIC" in said:
-                        return parse_listener(said) or {}
+                    # Asked for one instance, older builds wait for a new sample, which may never come.
+                    if "TOPIC" in (said := self._case.bench.shell.insist(f"listener {topic}")):
+                        return _instance_in(said, topic, instance)
                 return {}
         raise BenchError(f"`listener {self._unit.topic}` printed nothing that can be read, {_READINGS} times")
+
+
+def _instance_in(said: str, topic: str, instance: int) -> Reading:
+    whole_text, *parts = re.split(r"^Instance (\d+):\n", said, flags=re.MULTILINE)
+    texts = {int(number): f"TOPIC: {topic}\n{text}" for number, text in zip(parts[::2], parts[1::2], strict=True)}
+    text = (texts or {0: whole_text}).get(instance)
+    return (parse_listener(text) if text else None) or {}
