@@ -9,6 +9,8 @@ from px4hil.link.frames import Frame, decode
 from px4hil.link.link import Link
 
 _TIMEOUT_S = 1.5
+# From one report of progress to the next, and for all of them: a calibration is the longest.
+_PROGRESS_S, _IN_ALL_US = 30, 300_000_000
 
 
 class RefusedError(BenchError):
@@ -46,12 +48,18 @@ def command_result(link: Link, message: Message) -> int:
         message.confirmation = next(confirmations)
         link.send(message)
 
-    def final_ack(frame: Frame) -> Message | None:
+    def its_ack(frame: Frame) -> Message | None:
         ack = decode(frame.raw)
-        return ack if ack.command == number and ack.result != mav.MAV_RESULT_IN_PROGRESS else None
+        return ack if ack.command == number else None
 
     what = f"an answer to {enum_name('MAV_CMD', number)}"
-    ack = link.request(send, (mav.MAVLINK_MSG_ID_COMMAND_ACK,), final_ack, what, _TIMEOUT_S)
+    with link.inbox(mav.MAVLINK_MSG_ID_COMMAND_ACK) as inbox:
+        ack = link.request(send, (mav.MAVLINK_MSG_ID_COMMAND_ACK,), its_ack, what, _TIMEOUT_S)
+        # A command that is being carried out is not sent again.
+        end_us = link.now_us + _IN_ALL_US
+        while ack.result == mav.MAV_RESULT_IN_PROGRESS and link.now_us < end_us:
+            link.wait(lambda: len(inbox), f"the end of {enum_name('MAV_CMD', number)}", _PROGRESS_S)
+            ack = its_ack(inbox.popleft()) or ack
     return int(ack.result)
 
 

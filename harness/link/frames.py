@@ -14,7 +14,9 @@ _HEADER_BYTES = {_V1: 6, _V2: 10}
 _CRC_BYTES = 2
 _SIGNATURE_BYTES = 13
 _V2_HEADER = struct.Struct("<BBBBBBBHB")
-_CRC_EXTRA = {msgid: bytes([kind.crc_extra]) for msgid, kind in mav.mavlink_map.items()}
+EVENT = 410
+"""The message in which PX4 gives its reasons. pymavlink lacks it, so it can be framed but not decoded."""
+_CRC_EXTRA = {EVENT: bytes([160])} | {msgid: bytes([kind.crc_extra]) for msgid, kind in mav.mavlink_map.items()}
 _DECODER = mav.MAVLink(None)
 
 

@@ -129,10 +129,13 @@ class Ftp:
             return error.code == Refusal.END_OF_FILE
         return True
 
+    def close_file(self) -> None:
+        """The controller has one session, and a run that was killed may have left it open."""
+        self._ask(_Op.RESET, "its sessions")
+
     @contextmanager
     def _session(self, op: _Op, path: str) -> Iterator[bytes]:
-        # The controller has one session, and a run that was killed may have left it open.
-        self._ask(_Op.RESET, path)
+        self.close_file()
         yield self._ask(op, path, _encode(path))
         self._ask(_Op.TERMINATE, path)
 
@@ -161,6 +164,8 @@ class Ftp:
                     return packets
 
     def _verify(self, path: str, content: bytes | bytearray) -> None:
+        if not content:
+            return  # NuttX cannot read an empty file on FAT, and so refuses its checksum.
         # PX4's CRC-32 starts from 0 and is not inverted at the end, unlike zlib's.
         ours = zlib.crc32(content, 0xFFFFFFFF) ^ 0xFFFFFFFF
         theirs = int.from_bytes(self._ask(_Op.CRC32, path, _encode(path), timeout_s=_CHECKSUM_TIMEOUT_S), "little")

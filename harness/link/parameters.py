@@ -57,6 +57,9 @@ class Parameters:
                 raise
         # Every build has this one, so its answer tells a missing parameter from a failing link.
         self.get("SYS_AUTOSTART")
+        # The link may have stalled, and come back only just now.
+        with suppress(NoAnswerError):
+            return self._exchange(mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, request, name, lambda _: True, attempts=1)
         raise UnavailableError(f"this build has no parameter {name}")
 
     def set(self, name: str, value: Value) -> None:
@@ -101,7 +104,7 @@ class Parameters:
             self._link.request(send, _ANSWERS, take, f"parameter number {position}", _TIMEOUT_S)
         return {parameter.name: parameter.value for parameter in found.values()}
 
-    def _exchange(self, msgid: int, request: bytes, name: str, wanted: Callable[[bytes], bool]) -> Value:
+    def _exchange(self, msgid: int, request: bytes, name: str, wanted: Callable[[bytes], bool], **how: int) -> Value:
         def accept(frame: Frame) -> Parameter | None:
             parameter = parse_parameter(frame)
             return parameter if parameter.name == name and wanted(frame.payload[:4]) else None
@@ -109,7 +112,7 @@ class Parameters:
         def send() -> None:
             self._link.send_payload(msgid, request)
 
-        return self._link.request(send, _ANSWERS, accept, f"the value of {name}", _TIMEOUT_S).value
+        return self._link.request(send, _ANSWERS, accept, f"the value of {name}", _TIMEOUT_S, **how).value
 
 
 def _encode_name(name: str) -> bytes:

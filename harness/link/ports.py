@@ -34,10 +34,15 @@ class SerialPort:
     def __init__(self, url: str, baud: int = DEFAULT_BAUD) -> None:
         self.name = url
         self._selectable = os.name == "posix" and ("://" not in url or url.startswith("socket://"))
-        if self._selectable:
-            self.serial = serial.serial_for_url(url, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
-        else:
+        if not self._selectable:
             self.serial = serial.serial_for_url(url, baud, timeout=_BLOCKING_READ_S)
+            return
+        import termios  # Windows has none.
+
+        try:
+            self.serial = serial.serial_for_url(url, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+        except termios.error as error:  # A USB device that goes while it is being opened.
+            raise OSError(*error.args) from None
 
     def read(self, timeout_s: float) -> bytes:
         if not self._selectable:
