@@ -8,12 +8,15 @@ from px4hil.errors import FirmwareError, InputError, UnavailableError
 from px4hil.link.commands import command_result, degrees_e7, enum_name, try_command
 from px4hil.link.dialect import Message, mav
 from px4hil.link.messages import build, command_number
+from px4hil.link.reasons import explain
 from px4hil.rig.geo import Place
 from px4hil.run.case import Case
 
 # The firmware may put a command off for a moment, as while it checks a new mission.
 _PATIENCE_US, _ASK_AGAIN_US = 5_000_000, 200_000
 _DEFAULT_INTERVAL = 0
+# What default builds for boards leave out.
+_OPTIONAL = {mav.MAV_CMD_DO_FIGURE_EIGHT: "CONFIG_FIGURE_OF_EIGHT"}
 # Of these nothing is left once the sensors are off and the vehicle holds. After any other the controller is booted.
 _PASSING_COMMANDS = {
     getattr(mav, f"MAV_CMD_{name}")
@@ -29,8 +32,18 @@ _PASSING_MESSAGES = {
 }
 
 
-def order(case: Case, command: int | str, *params: float, at: Place | None = None, refused: bool = False) -> str:
-    """Send a command, and fail unless it is accepted, or with `refused`, if it is. Gives the name of the answer."""
+def order(
+    case: Case,
+    command: int | str,
+    *params: float,
+    at: Place | None = None,
+    refused: bool = False,
+    nav_state: int | None = None,
+) -> str:
+    """Send a command, and fail unless it is accepted, or with `refused`, if it is. Gives the name of the answer.
+
+    A failure has PX4's reasons against the mode `nav_state`, or else against the one that the vehicle is in.
+    """
     message = command_message(case, command, params, at)
     link, timeline, name = case.bench.link, case.timeline, enum_name("MAV_CMD", message.command)
 
@@ -41,10 +54,21 @@ def order(case: Case, command: int | str, *params: float, at: Place | None = Non
         timeline.follow_log(timeline.now_us + _ASK_AGAIN_US)
     if result == mav.MAV_RESULT_UNSUPPORTED:
         case.sensors.scene.host.require(name)
+        if not refused and (option := _OPTIONAL.get(message.command)):
+            raise UnavailableError(f"this build does not support {name}; build with {option}=y")
     answer = enum_name("MAV_RESULT", result)
-    if (result == mav.MAV_RESULT_ACCEPTED) == refused:
-        raise FirmwareError(f"{name} was answered with {answer}" + ", but should have been refused" * refused)
+    if result == mav.MAV_RESULT_ACCEPTED and refused:
+        raise FirmwareError(f"{name} was answered with {answer}, but should have been refused")
+    if result != mav.MAV_RESULT_ACCEPTED and not refused:
+        raise with_reasons(case, f"{name} was answered with {answer}", nav_state, message)
     return answer.removeprefix("MAV_RESULT_")
+
+
+def with_reasons(case: Case, failure: str, nav_state: int | None, refused: Message | None = None) -> FirmwareError:
+    stream = case.bench.stream
+    if nav_state is None and (count := stream.count("vehicle_status", 0)):
+        nav_state = int(stream.trace("vehicle_status", 0, count - 1, count)["nav_state"][0])
+    return FirmwareError(explain(case.bench.link, failure, nav_state, refused))
 
 
 def own_order(case: Case, command: int | str, params: Sequence[float], at: Place | None, refused: bool) -> str:

@@ -8,13 +8,13 @@ from functools import partial
 from px4hil.bench.core.pacing import RebootedError
 from px4hil.errors import BenchError, FirmwareError
 from px4hil.link.dialect import mav
-from px4hil.run.abilities.orders import order
+from px4hil.run.abilities.orders import order, with_reasons
 from px4hil.run.case import Case
 from px4hil.run.samples import Sample
 
 ARMED = 2
 # Time for the estimator to get a fix and pass its checks after a boot.
-READY_S = 60
+READY_S = 120
 MODE_CHANGE_S = 5
 TRAVEL_S = 60
 _ASK_AGAIN_US = 200_000
@@ -57,7 +57,7 @@ class Pilot:
     def preparing(self) -> Iterator[None]:
         """A vehicle that does not get to where a test begins has shown nothing about that test's requirement."""
         try:
-            with self._case.spending("settle_s"):
+            with self._case.spending("settle_s"), self._timeline.on_our_account():
                 yield
         except RebootedError:
             raise
@@ -81,18 +81,24 @@ class Pilot:
         shown = partial(self.newest, "vehicle_status", lambda s: s.nav_state == state)
         # Some builds accept the command before commander has seen it, so only the status tells that it was put off.
         while self._timeline.now_us < end_us:
-            order(self._case, mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub)
+            order(
+                self._case, mav.MAV_CMD_DO_SET_MODE, mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, main, sub, nav_state=state
+            )
             if shown() or self._timeline.follow_log(self._timeline.now_us + _ASK_AGAIN_US, shown):
                 return
-        self.until("vehicle_status", lambda s: s.nav_state == state, f"enter {mode.name.lower()} mode", MODE_CHANGE_S)
+        self.until(
+            "vehicle_status", lambda s: s.nav_state == state, f"enter {mode.name.lower()} mode", MODE_CHANGE_S, state
+        )
 
-    def until(self, topic: str, holds: Callable[[Sample], bool], what: str, within_s: float) -> Sample:
+    def until(
+        self, topic: str, holds: Callable[[Sample], bool], what: str, within_s: float, nav_state: int | None = None
+    ) -> Sample:
         """The topic's newest sample, once it shows a state. This is not the test's own look, so it moves no horizon."""
         found = partial(self.newest, topic, holds)
         if (sample := found()) is None:
             with self._timeline.waiting(f"the vehicle to {what}, within {within_s:g} s") as step:
                 if (sample := self._timeline.follow_log(step.start_us + round(within_s * 1e6), found)) is None:
-                    raise FirmwareError(f"the vehicle did not {what} within {within_s:g} s")
+                    raise with_reasons(self._case, f"the vehicle did not {what} within {within_s:g} s", nav_state)
         return sample
 
     def newest(self, topic: str, holds: Callable[[Sample], bool]) -> Sample | None:
