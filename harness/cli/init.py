@@ -20,9 +20,15 @@ def init(folder: Annotated[Path, typer.Argument(help="Where to write; it is made
     from px4hil.cli.init_files import starter_files
     from px4hil.report.text import one_line
 
-    ports = serial_ports()
+    attached = serial_ports()
+    ports = [port for port in attached if not port.in_bootloader]
     if ports and ports[0].is_controller:
         print(one_line(f"Found {ports[0].description} on {ports[0].path}."))
+    elif len(ports) < len(attached):
+        print(
+            "Found a board in its bootloader, where its port has another name. Once its firmware runs, "
+            "`px4hil doctor` lists the port to put under [board] in bench.toml."
+        )
     else:
         print("Found no flight controller on USB; put its port under [board] in bench.toml.")
     for name, text in starter_files(ports).items():

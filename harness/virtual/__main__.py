@@ -46,7 +46,7 @@ def _answer(line: str, host: Host) -> dict[str, str]:
     except InputError as error:
         return {"error": str(error)}
     host.settle()
-    return {"done": line.strip()}
+    return {"done": line.strip()} | ({"harm": " and ".join(sorted(host.hardware.harm))} if host.hardware.harm else {})
 
 
 def _serve(arguments: argparse.Namespace) -> None:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from px4hil.bench.board.cable import LocalCable
+from px4hil.bench.board.discovery import serial_ports
 from px4hil.bench.config.file import BoardSettings
 from px4hil.errors import BenchError
 
@@ -53,3 +54,27 @@ def test_only_namesakes_that_are_new_are_tried(plug, tmp_path):
     cable.found_at(str(tmp_path / "ttyACM0"))
     appear("ttyACM2", "ttyUSB0")
     assert cable.addresses() == [str(tmp_path / "ttyACM0"), str(tmp_path / "ttyACM2")]
+
+
+@pytest.mark.parametrize(
+    ("firmware", "bootloader"),
+    [
+        ("Auterion_PX4_FMU_v6X.x_0", "Auterion_PX4_BL_FMU_v6X.x_0"),
+        ("CubePilot_CubeOrange+_0", "CubePilot_PX4_BL_CubePilot_CubeOrange+_0"),
+    ],
+)
+def test_a_board_is_found_under_its_bootloaders_name_and_back(tmp_path, firmware, bootloader):
+    names = [tmp_path / "by-id" / f"usb-{name}-if00" for name in (firmware, bootloader, "Auterion_PX4_BL_FMU_v6C.x_0")]
+    names[0].parent.mkdir()
+    names[2].touch()
+    for given, there in (names[:2], names[1::-1]):
+        there.touch()
+        assert LocalCable(BoardSettings(port=str(given))).addresses() == [str(there), str(given)]
+        there.unlink()
+
+
+def test_a_device_that_goes_while_ports_are_listed_is_no_crash(monkeypatch):
+    port = SimpleNamespace(device="/nowhere/a", vid=0x3185, manufacturer="Auterion", product="PX4 BL FMU v6X.x")
+    listings = iter([None, [port]])
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: list(next(listings)))
+    assert [found.in_bootloader for found in serial_ports()] == [True]

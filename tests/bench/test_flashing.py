@@ -17,13 +17,15 @@ def test_power_lost_while_flashing_is_named_and_flashing_again_mends_it(desk, mo
     assert "flash again" in cut.detail
     with monkeypatch.context() as patch, desk.run() as test:
         patch.setattr("px4hil.bench.board.bench.BOOT_S", 0)
-        patch.setattr("px4hil.bench.board.controller._HEARTBEAT_S", 1)
+        patch.setattr("px4hil.link.greeting.BOOTLOADER_S", 0.2)
         assert "stays in its bootloader" in test(gets_a_height).detail
 
     with desk.run(firmware=firmware) as test:
         mended = test(gets_a_height)
     assert (mended.outcome, mended.identity.git_hash) == ("passed", NEW)
-    assert (desk.errors, desk.state()) == ([], before)
+    assert (desk.errors, desk.state(), desk.board.harm()) == ([], before, "")
+    (kept,) = desk.folder.glob("state/parameters/*.params")
+    assert "1\t1\tCAL_ACC0_XOFF\t0.03125\t9\n" in kept.read_text()
 
 
 def test_the_running_hash_is_checked_though_the_port_is_renamed_twice(desk):

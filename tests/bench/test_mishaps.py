@@ -34,7 +34,7 @@ def test_a_pulled_cable_is_a_bench_error_and_the_next_test_finds_the_board(desk)
 
 
 def test_a_cable_that_stays_out_ends_the_run_and_keeps_the_journal(desk, monkeypatch):
-    for name in ("bench.BOOT_S", "bench.LOOK_S", "crashes.LOOK_S"):
+    for name in ("bench.BOOT_S", "crashes.BOOT_S"):
         monkeypatch.setattr(f"px4hil.bench.board.{name}", 0.3)
     with desk.run() as test:
         outcomes = [test(causing(desk, "unplug")).outcome, test(gets_a_height).outcome]
@@ -89,6 +89,7 @@ def test_a_hard_fault_fails_its_own_test_only(desk, tables, sign):
     assert "hard fault" in crashed.detail
     assert sign in crashed.detail
     assert "Type:Hard Fault" in desk.evidence(crashed, ".console.txt")
+    assert [path.name for path in desk.board.card.glob("fault_*")] == ["fault_2020_01_01_00_00_00.log"]
 
 
 def test_an_ordinary_boot_is_no_hard_fault():

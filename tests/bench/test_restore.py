@@ -1,7 +1,6 @@
 """A board comes back as it was found: after a run, and after a kill."""
 
 import json
-import os
 import random
 import signal
 import subprocess
@@ -93,15 +92,20 @@ def test_a_run_puts_back_even_what_it_did_not_change_itself(owned):
     assert (owned.errors, owned.state(), owned.journals) == ([], before, [])
 
 
-def test_a_board_that_is_carried_already_is_not_rebooted(desk):
-    with connected(desk.board.port) as link:
-        Parameters(link).set("SYS_HITL", 1)
-    desk.board.mishap("reboot")
-    desk.board.mishap("rename-on-reboot")
-    with desk.run() as test:
-        assert test(gets_a_height).outcome == "passed"
-        assert os.path.lexists(desk.board.device)
-        assert desk.board.parameters()["SYS_AUTOSTART"] == 4001
+def test_what_is_refused_for_ever_keeps_nothing_else_from_coming_back(owned):
+    before = owned.state()
+    listing = owned.board.card / "etc/logging/logger_topics.txt"
+
+    def blocks_the_file(case):
+        upload_mission(case.bench.link, [MissionItem(mav.MAV_CMD_NAV_WAYPOINT)] * 2)
+        listing.unlink()
+        listing.mkdir()
+
+    with owned.run() as test:
+        test(blocks_the_file, Mode.FLYING)
+    assert "logger_topics.txt" in owned.errors[0]
+    assert [owned.state()[part] == before[part] for part in ("parameters", "mission", "card")] == [True, True, False]
+    assert len(owned.journals) == 1
 
 
 def test_kills_at_random_moments_lose_nothing(owned):

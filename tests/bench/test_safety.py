@@ -59,11 +59,11 @@ class Heard:
         self.sent += data
 
 
-def gets_through(road, propellers_off, flags):
+def gets_through(road, propellers_off, flags, live_outputs=""):
     link, port = Link(), Heard(flags)
     link.attach(port)
     link.poll(0)
-    link.guards.append(Interlock(link, propellers_off))
+    link.guards.append(Interlock(link, propellers_off, lambda: live_outputs))
     try:
         Shell(link).run(road, timeout_s=0) if isinstance(road, str) else link.send(road)
     except (InterlockError, NoAnswerError) as error:
@@ -72,9 +72,22 @@ def gets_through(road, propellers_off, flags):
 
 
 @pytest.mark.parametrize("road", ROADS.values(), ids=ROADS)
-def test_arming_takes_both_the_file_and_the_hil_flag(road):
+def test_arming_takes_the_file_the_hil_flag_and_dead_outputs(road):
     opened = [(off, flags) for off in (False, True) for flags in (0, HIL) if gets_through(road, off, flags)]
     assert opened == [(True, HIL)]
+    assert not gets_through(road, True, HIL, "PWM_MAIN_FUNC1 is 101")
+
+
+def test_a_refused_half_of_a_line_is_refused_again():
+    interlock = Interlock(Link(), False, str)
+
+    def types(text):
+        interlock(mav.MAVLink_serial_control_message(10, 0, 0, 0, len(text), text.ljust(70, b"\0")))
+
+    types(b"commander a")
+    for _ in range(2):
+        with pytest.raises(InterlockError):
+            types(b"rm\n")
 
 
 @pytest.mark.parametrize("road", [long(ARM, 0), long(mav.MAV_CMD_DO_SET_MODE, 1, 4, 3), "commander status"])

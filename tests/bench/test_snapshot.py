@@ -30,7 +30,7 @@ class Px4:
         self.values[name] = value
 
     def insist(self, line, _timeout_s=0):
-        if (name := line.removeprefix("param reset ")) in DEFAULTS:
+        for name in DEFAULTS.keys() & line.split():
             self.values[name] = DEFAULTS[name]
         changed = "".join(f"  + {name} [-1,7] : {it}\n" for name, it in self.values.items() if it != DEFAULTS[name])
         if line == "param show -c" and self.spoil:
@@ -43,7 +43,7 @@ def test_unused_parameters_go_back_to_their_values_or_their_defaults():
     px4 = Px4()
     before, snapshots = dict(px4.values), Snapshots(px4, px4, px4)
     px4.spoil = ["_TUN"]
-    saved = snapshots.take()
+    saved = snapshots.values(snapshots.changed())
     px4.values = dict.fromkeys(DEFAULTS, 9)
 
     assert len(snapshots.put_back(saved, reset_others=True)) == 3

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from px4hil.bench.doctor import controller as doctor_board
 from px4hil.bench.doctor import ports as doctor_ports
 from px4hil.bench.doctor.controller import link_speed
 from px4hil.bench.state.lock import Locks
@@ -114,7 +113,8 @@ def silent_port():
 
 
 def test_ports_that_are_missing_wrong_silent_or_forbidden(doctor, silent_port, tmp_path, monkeypatch):
-    monkeypatch.setattr(doctor_board, "_HEARTBEAT_S", 1)
+    monkeypatch.setattr("px4hil.link.greeting._HEARTBEAT_S", 1)
+    monkeypatch.setattr("px4hil.link.greeting.BOOTLOADER_S", 0)
     assert_faults(doctor("--bench", bench_on(tmp_path / "ttyACM9", tmp_path)), "does not exist.*cable")
     assert_faults(doctor("--bench", bench_on(tmp_path, tmp_path)), "not a serial port")
     assert_faults(doctor("--bench", bench_on(silent_port, tmp_path)), "nothing came.*baud")
@@ -124,8 +124,8 @@ def test_ports_that_are_missing_wrong_silent_or_forbidden(doctor, silent_port, t
 
 
 def test_modem_manager(silent_port, tmp_path, monkeypatch):
-    monkeypatch.setattr(doctor_ports, "_PROCESSES", tmp_path)
-    monkeypatch.setattr(doctor_ports, "_UDEV_DATA", tmp_path)
+    monkeypatch.setattr("px4hil.bench.board.rivals._PROCESSES", tmp_path)
+    monkeypatch.setattr("px4hil.bench.board.rivals._UDEV_DATA", tmp_path)
     number = Path(silent_port).stat().st_rdev
     tags = tmp_path / f"c{os.major(number)}:{os.minor(number)}"
 

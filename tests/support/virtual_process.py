@@ -47,6 +47,11 @@ class VirtualProcess:
         answer = json.loads(self.process.stdout.readline())
         if "error" in answer:
             raise ValueError(answer["error"])
+        return answer
+
+    def harm(self):
+        """What must never happen to a board, and has; empty if nothing."""
+        return self.mishap("plug").get("harm", "")
 
     def parameters(self):
         """What the board has saved; empty until something is."""

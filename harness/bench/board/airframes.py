@@ -7,21 +7,36 @@ from px4hil.bench.core.bench import Bench
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.modules import module_status
 from px4hil.link.parameters import Parameters, Value
+from px4hil.releases.names import airframes
 
 _SIH = 2
-# SYS_HITL and SYS_AUTOSTART.
-_SIMULATED = {Mode.CARRIED: (1, 1001), Mode.FLYING: (_SIH, 1100), Mode.AEROPLANE: (_SIH, 1101)}
 _SIMULATED_AIRFRAMES = range(1000, 2000)
-_GENERIC_QUADROTOR = 4001
+_NO_AIRFRAME = 0
+# A quadrotor, and for a build without one an aeroplane.
+_GENERIC = [4001, 2100]
+# It brings pwm_out_sim and the simulation airframes with it.
+_SIH_OPTION = "CONFIG_MODULES_SIMULATION_SIMULATOR_SIH=y"
 # From the first IMU sample to an estimator that runs, which takes some milliseconds.
 _ESTIMATOR_START_US = 2_000_000
 
 
-def boot_parameters(mode: Mode, original: Mapping[str, Value]) -> dict[str, Value]:
-    # A simulation airframe sets SYS_HITL itself, so a board that came with one needs another to use its own sensors.
-    own = original["SYS_AUTOSTART"]
-    hitl, airframe = _SIMULATED.get(mode, (0, _GENERIC_QUADROTOR if own in _SIMULATED_AIRFRAMES else own))
-    return {"SYS_HITL": hitl, "SYS_AUTOSTART": airframe}
+def hitl_of(mode: Mode) -> int:
+    return _SIH if mode.flies else int(mode is Mode.CARRIED)
+
+
+def airframes_for(mode: Mode, original: Mapping[str, Value]) -> list[int]:
+    """To be tried in turn. A board keeps its own for its own sensors, unless it has none or that is a simulation."""
+    own = int(original["SYS_AUTOSTART"])
+    if mode is Mode.PHYSICAL:
+        return _GENERIC if own == _NO_AIRFRAME or own in _SIMULATED_AIRFRAMES else [own]
+    named = airframes("board", mode)
+    # SYS_HITL alone makes a board take fed sensors, and many builds lack the simulation airframes.
+    return named if mode.flies else [number for number in named if number not in _SIMULATED_AIRFRAMES] + _GENERIC
+
+
+def simulates(parameters: Mapping[str, Value]) -> bool:
+    """Whether a board with these boots into HIL mode. A simulation airframe sets SYS_HITL itself."""
+    return bool(parameters.get("SYS_HITL")) or parameters.get("SYS_AUTOSTART") in _SIMULATED_AIRFRAMES
 
 
 def running_mode(controller: Controller, params: Parameters) -> Mode | None:
@@ -30,8 +45,8 @@ def running_mode(controller: Controller, params: Parameters) -> Mode | None:
         return Mode.PHYSICAL
     if params.get("SYS_HITL") != _SIH:
         return Mode.CARRIED
-    running = (_SIH, params.get("SYS_AUTOSTART"))
-    return next((mode for mode, values in _SIMULATED.items() if values == running), None)
+    running = params.get("SYS_AUTOSTART")
+    return next((mode for mode in Mode if mode.flies and running in airframes("board", mode)), None)
 
 
 def estimator_is_stuck(bench: Bench) -> bool:
@@ -48,8 +63,6 @@ def estimator_is_stuck(bench: Bench) -> bool:
 
 def missing_module(bench: Bench, mode: Mode) -> str:
     """Why this build cannot have the mode; empty if it can. Some default builds leave these out to save flash."""
-    if bench.identity.kind == "board" and mode is not Mode.PHYSICAL:
-        for module in ("pwm_out_sim", *["simulator_sih"] * mode.flies):
-            if module_status(bench.shell, module) is None:
-                return f"this build has no {module} module, which {mode} mode needs"
+    if mode.flies and bench.identity.kind == "board" and module_status(bench.shell, "simulator_sih") is None:
+        return f"this build has no simulator_sih, which {mode} mode needs; build with {_SIH_OPTION}"
     return ""

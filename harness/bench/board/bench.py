@@ -2,24 +2,29 @@
 
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from px4hil.bench.board.airframes import boot_parameters, estimator_is_stuck, missing_module, running_mode
+from px4hil.bench.board.airframes import estimator_is_stuck, missing_module, running_mode
 from px4hil.bench.board.cable import Cable, LocalCable
 from px4hil.bench.board.controller import BOOT_S, LOOK_S, Controller
 from px4hil.bench.board.crashes import Crashes
 from px4hil.bench.board.custody import Custody
 from px4hil.bench.board.equipment import Equipment, Switch
-from px4hil.bench.board.flashing import flash, waits_in_bootloader
+from px4hil.bench.board.flashing import flash, keep_parameters, leaves_bootloader, waits_in_bootloader
 from px4hil.bench.board.interlock import PROPELLERS_ON, Interlock
+from px4hil.bench.board.notices import some
+from px4hil.bench.board.outputs import Outputs
 from px4hil.bench.board.polled import PolledStream
+from px4hil.bench.board.rivals import holder, prober
+from px4hil.bench.board.snapshot import Snapshots, same
+from px4hil.bench.board.staging import Staging
 from px4hil.bench.config.file import BenchFile
 from px4hil.bench.core.bench import Bench
-from px4hil.bench.core.modes import Mode, mode_parameters
+from px4hil.bench.core.modes import Mode
 from px4hil.bench.state.folder import state_folder
-from px4hil.bench.state.journal import Journal
+from px4hil.bench.state.journal import Journal, journal_paths
 from px4hil.bench.state.lock import Locks
 from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.gate.record import Identity
@@ -48,6 +53,7 @@ class BoardBench(Bench):
         cable: Cable | None = None,
         switches: Sequence[Switch] = (),
         state: Path | None = None,
+        say: Callable[[str], None] = lambda _: None,
     ) -> None:
         super().__init__(file.name)
         self._path, self._firmware, self._state = path and path.absolute(), firmware, state or state_folder()
@@ -56,15 +62,16 @@ class BoardBench(Bench):
         self.rack = self._equipment.rack
         cable = cable or LocalCable(file.board)
         self._controller = Controller(self.link, self.shell, self.feed, cable, file.board.baud, file.name)
-        self._custody = Custody(self, self._controller, self._state)
+        self._say = say
+        self._outputs = Outputs(self)
+        self._staging = Staging(self, self._controller, self._outputs)
+        self._custody = Custody(self, self._controller, self._outputs, self._state)
         self._crashes = Crashes(self, self._controller, self._equipment)
         self._locks = Locks(self._state)
         self._held = ExitStack()
         self._holds = False
-        self._found_in: Mode | None = None
-        self._booted_into_hil = False
         self._impossible: dict[str, str] = {}
-        self.link.guards.append(Interlock(self.link, file.safety.propellers_off))
+        self.link.guards.append(Interlock(self.link, file.safety.propellers_off, self._outputs.live))
 
     def lacks(self, need: str) -> str:
         if need in tuple(Mode) and Mode(need).flies and not self._file.safety.propellers_off:
@@ -111,11 +118,13 @@ class BoardBench(Bench):
     def restore(self) -> list[str] | None:
         """Undo what a killed run left on this board. Gives what was mended, or None if no run left anything."""
         self._hold()
+        self._controller.does_without_shell = True
         return self._recover(self._find())
 
     @property
     def _first_look_s(self) -> float:
-        return BOOT_S if self._equipment.switches else LOOK_S
+        """A board that has just been given power, or that a run was killed on, may be in the middle of a boot."""
+        return BOOT_S if self._equipment.switches or journal_paths(self._state) else LOOK_S
 
     def _hold(self) -> None:
         """Nothing is touched before the locks are ours, and nothing is made safe unless they were."""
@@ -124,6 +133,7 @@ class BoardBench(Bench):
         self._held.callback(self._locks.release)
         for name in (*self._controller.cable.names(), *self._equipment.names()):
             self._locks.take(name)
+        self._look_for_rivals()
         self._holds = True
         self._held.callback(self._equipment.shut_down)
         self._held.callback(self._crashes.close)
@@ -131,13 +141,24 @@ class BoardBench(Bench):
         self._crashes.listen(self._file.console)
         self._equipment.start()
 
+    def _look_for_rivals(self) -> None:
+        try:
+            address = LocalCable(self._file.board).addresses()[0]
+        except BenchError:
+            return  # It may have no power yet.
+        if rival := holder(address):
+            raise BenchError("; ".join(rival))
+        if rival := prober(address):
+            self._say("; ".join(rival))
+
     def _find(self) -> Identity:
         try:
             return self._controller.connect(self._first_look_s)
         except BenchError:
-            if not self._file.board.address and waits_in_bootloader(self._controller):
-                raise BenchError("the board stays in its bootloader; flash it with `px4hil run --firmware`") from None
-            raise
+            # On a UART the bootloader listens at a baud rate of its own.
+            if self._file.board.address or not leaves_bootloader(self._controller):
+                raise
+        return self._controller.connect(BOOT_S)
 
     def _recover(self, identity: Identity) -> list[str] | None:
         key = self._custody.key(identity)
@@ -155,20 +176,28 @@ class BoardBench(Bench):
             self._flash(self._firmware)
         self._identity = self._find()
         self._recover(self._identity)
-        self._found_in = running_mode(controller, self.params)
         if not controller.can_reboot:
-            others = {str(mode): f"{_CANNOT_REBOOT} into {mode} mode" for mode in Mode if mode is not self._found_in}
+            found_in = running_mode(controller, self.params)
+            others = {str(mode): f"{_CANNOT_REBOOT} into {mode} mode" for mode in Mode if mode is not found_in}
             self._impossible |= {"reboot": _CANNOT_REBOOT, **others}
         self._crashes.begin()
-        return self._custody.begin(self._identity, self._path)
+        return self._custody.begin(self._identity, self._path, self._say)
 
     def _flash(self, firmware: Firmware) -> None:
+        snapshots, own, kept = Snapshots(self.link, self.params, self.shell), {}, None
         if not waits_in_bootloader(self._controller):
-            self._recover(self._find())
+            self._recover(identity := self._find())
             if not self._controller.can_reboot:
                 raise InputError(f"--firmware: {_CANNOT_REBOOT} into a bootloader")
+            values = snapshots.values(changed := snapshots.changed())
+            own = {name: value for name, value in values.items() if name in changed}
+            kept = keep_parameters(self._state, self._custody.key(identity), self.link.target, values)
             self._controller.reboot_to_bootloader()
         flash(self._controller, firmware)
+        self.params.lacking.clear()
+        now = snapshots.values(own)
+        if lost := sorted(name for name in own if name not in now or not same(now[name], own[name])):
+            self._say(f"the new firmware has dropped or changed the board's {some(lost)}; the old values are in {kept}")
         self._firmware, self._digests = None, {"digest": hashlib.sha256(firmware.image).hexdigest()}
 
     def _boot(self, mode: Mode) -> None:
@@ -176,40 +205,32 @@ class BoardBench(Bench):
         journal = self.changes.journal = self.changes.journal or self._take()
         if not untouched:
             self._equipment.power_on()
-            self._regain(BOOT_S)
-        if mode is not self._found_in and not self.lacks(mode) and (reason := missing_module(self, mode)):
+            self._regain()
+        if not self.lacks(mode) and (reason := missing_module(self, mode)):
             self._impossible[mode] = reason
         if reason := self.lacks(mode):
             raise UnavailableError(reason)
+        try:
+            self._stage(mode, journal)
+        except UnavailableError as error:
+            self._impossible[mode] = str(error)
+            raise
+
+    def _stage(self, mode: Mode, journal: Journal) -> None:
+        if self._controller.can_reboot:
+            # PX4 calibrates itself on what it is fed, which must not begin before the last mode's traces are gone.
+            self.feed.imus = 0
+            self._staging.boot_into(mode, journal.original)
+        else:
+            self._outputs.clear(self.params.all())
         self.feed.imus = int(mode is Mode.CARRIED)
-        usable = mode is self._found_in and (untouched or not self._controller.can_reboot)
-        if usable and not (mode is Mode.CARRIED and estimator_is_stuck(self)):
-            return
-        if not self._controller.can_reboot:
-            self._impossible[mode] = _STUCK
+        if mode is Mode.CARRIED and not self._controller.can_reboot and estimator_is_stuck(self):
             raise UnavailableError(_STUCK)
-        self._boot_into(mode, journal)
 
-    def _boot_into(self, mode: Mode, journal: Journal) -> None:
-        # A HIL airframe's script switches off GNSS and CAN for good, which the board's own sensors need.
-        if mode is Mode.PHYSICAL and self._booted_into_hil:
-            self._custody.put_parameters_back(journal.original)
-        wanted = {} if mode is self._found_in else boot_parameters(mode, journal.original.parameters)
-        self._booted_into_hil = mode is not Mode.PHYSICAL
-        for name, value in {**wanted, **mode_parameters(mode)}.items():
-            self.changes.set_parameter(name, value)
-        self._controller.reboot()
-        # PX4 sets SYS_AUTOSTART to 0 if it has no such airframe.
-        kept = all(self.params.get(name) == value for name, value in wanted.items())
-        if not kept or self._controller.in_hil == (mode is Mode.PHYSICAL):
-            settings = " and ".join(f"{name} = {value}" for name, value in wanted.items())
-            self._impossible[mode] = f"this build does not boot into {mode} mode with {settings or 'its parameters'}"
-            raise UnavailableError(self._impossible[mode])
-
-    def _regain(self, patience_s: float) -> None:
+    def _regain(self) -> None:
         """From any state to a disarmed board without the changes that we know of."""
         self.feed.sensors = idle_sensors()
-        self._controller.connect(patience_s)
+        self._controller.connect(BOOT_S)
         self._controller.disarm()
         self.changes.undo()
 
@@ -245,7 +266,11 @@ class BoardBench(Bench):
             self.stream.forget()
             # PX4 writes calibration parameters for the sensors that it is fed.
             self.feed.imus = 0
-            self._regain(self._first_look_s)
+            self.feed.sensors = idle_sensors()
+            self.changes.forget()
+            self._controller.does_without_shell = True
+            self._controller.connect(BOOT_S)
+            self._controller.disarm()
             self._custody.give_back(journal)
         except BenchError as error:
             raise BenchError(f"{error}. Its journal is kept in {journal.path}; run `px4hil restore`") from None

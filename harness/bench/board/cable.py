@@ -5,8 +5,7 @@ import re
 from pathlib import Path
 from typing import Protocol
 
-from serial.tools import list_ports
-
+from px4hil.bench.board.discovery import listed_ports, twins
 from px4hil.bench.config.file import SerialSettings
 from px4hil.errors import BenchError
 
@@ -36,18 +35,18 @@ class LocalCable:
         if self._usb_serial:
             given, paths = f"the USB device {self._usb_serial}", self._with_usb_serial()
         else:
-            given, paths = f"the port {self._given}", [self._given] * Path(self._given).exists()
+            given, paths = f"the port {self._given}", [self._given] * Path(self._given).exists() + twins(self._given)
         # A device has several names, and which it gets can change. The socket that it is plugged into does not.
         return [given, *(f"the port {_usb_socket(path) or os.path.realpath(path)}" for path in paths)]
 
     def addresses(self) -> list[str]:
         if self._socket:
-            if found := [port.device for port in list_ports.comports() if port.location == self._socket]:
+            if found := [port.device for port in listed_ports() if port.location == self._socket]:
                 return found
             raise BenchError(f"{self._last} is gone: nothing is at the USB socket {self._socket}")
         if not self._usb_serial:
             newcomers = [] if self._strangers is None else sorted(_namesakes(self._last) - self._strangers)
-            return list(dict.fromkeys([self._last, *newcomers]))
+            return list(dict.fromkeys([*twins(self._last), self._last, *newcomers]))
         if len(found := self._with_usb_serial()) > 1:
             raise BenchError(f"{' and '.join(found)} have the same USB serial number; give a /dev/serial/by-path port")
         if not found:
@@ -63,14 +62,14 @@ class LocalCable:
 
     def _with_usb_serial(self) -> list[str]:
         wanted = str(self._usb_serial).lower()
-        return sorted(port.device for port in list_ports.comports() if (port.serial_number or "").lower() == wanted)
+        return sorted(port.device for port in listed_ports() if (port.serial_number or "").lower() == wanted)
 
 
 def _usb_socket(address: str) -> str | None:
     device = os.path.realpath(address) if os.name == "posix" else address
     if device.startswith("/dev/pts/"):
         return None
-    return next((port.location for port in list_ports.comports() if port.device == device), None)
+    return next((port.location for port in listed_ports() if port.device == device), None)
 
 
 def _namesakes(address: str) -> set[str]:

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 
 from px4hil.bench.board.console import Console
-from px4hil.bench.board.controller import LOOK_S, Controller
+from px4hil.bench.board.controller import BOOT_S, Controller
 from px4hil.bench.board.equipment import Equipment
 from px4hil.bench.config.file import SerialSettings
 from px4hil.bench.core.bench import Bench
@@ -13,8 +13,8 @@ from px4hil.errors import BenchError
 from px4hil.link.ftp import FtpError
 from px4hil.link.link import LostError
 
-# Every boot mentions the commands hardfault_log and hardfault_stream.
-_DUMP = re.compile(r"hard ?fault(?!_)|(?:arm|up)_(?:mem|bus|usage)fault|Assertion failed", re.IGNORECASE)
+# Every boot mentions the commands hardfault_log and hardfault_stream, and the second any old "hardfault log".
+_DUMP = re.compile(r"hard ?fault(?!_| log\b)|(?:arm|up)_(?:mem|bus|usage)fault|Assertion failed", re.IGNORECASE)
 _LOG_NAME = re.compile(r"fault_.*\.(?:log|txt)", re.IGNORECASE)
 
 
@@ -75,7 +75,7 @@ class Crashes:
         self._bench.distrust()
         self._bench.stream.forget()
         try:
-            self._controller.connect(LOOK_S)
+            self._controller.connect(BOOT_S)
         except BenchError:
             return trouble, False
         if isinstance(trouble, RebootedError) or link.told_us >= before_us:
@@ -98,6 +98,9 @@ class Crashes:
         for path in new:
             with suppress(BenchError):
                 self._judged += f"\n[px4hil: {path}]\n{self._bench.ftp.read(path).decode(errors='replace')}\n"
+                # It is in the evidence now, and on the card it would keep the board's owner from arming.
+                if journal := self._bench.changes.journal:
+                    journal.note_file(path, None)
         return new[0] if new else ""
 
     def _card_logs(self) -> set[str]:

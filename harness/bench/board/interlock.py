@@ -1,6 +1,7 @@
 """Keeps a test from arming a board or turning its motors, unless that is known to be harmless."""
 
 import re
+from collections.abc import Callable
 
 from px4hil.errors import BenchError
 from px4hil.link.commands import enum_name
@@ -40,34 +41,36 @@ def reports(link: Link, flag: int) -> bool:
 
 
 class Interlock:
-    """One of `Link.guards`."""
+    """One of `Link.guards`. `live_outputs` asks the board why a real output could move, and is empty if none can."""
 
-    def __init__(self, link: Link, propellers_off: bool) -> None:
-        self._link, self._propellers_off = link, propellers_off
+    def __init__(self, link: Link, propellers_off: bool, live_outputs: Callable[[], str]) -> None:
+        self._link, self._propellers_off, self._live_outputs = link, propellers_off, live_outputs
         self._typed = ""
 
     def __call__(self, message: Message) -> None:
         if message.get_type() == "SERIAL_CONTROL":
             self._check_typing(bytes(message.data[: message.count]).decode("latin-1"))
         elif _moves(message):
-            self._demand(_name(message), needs_propellers_off=True)
+            self._demand(_name(message), moves=True)
         elif _is_command(message, mav.MAV_CMD_COMPONENT_ARM_DISARM) and message.param2:
-            self._demand("a forced disarm", needs_propellers_off=False)
+            self._demand("a forced disarm", moves=False)
 
     def _check_typing(self, text: str) -> None:
         # A line may come in several messages, and the shell takes quotes and backslashes out of it.
-        typed, self._typed = self._typed + re.sub(r"""["'\\]""", "", text), ""
+        typed = self._typed + re.sub(r"""["'\\]""", "", text)
         if found := _MOVING_LINE.search(typed):
-            self._demand(f"`{found[0]}`", needs_propellers_off=True)
+            self._demand(f"`{found[0]}`", moves=True)
         if found := _FORCED_DISARM_LINE.search(typed):
-            self._demand(f"`{found[0]}`", needs_propellers_off=False)
+            self._demand(f"`{found[0]}`", moves=False)
         self._typed = typed.rpartition("\n")[2]
 
-    def _demand(self, what: str, needs_propellers_off: bool) -> None:
-        if needs_propellers_off and not self._propellers_off:
+    def _demand(self, what: str, moves: bool) -> None:
+        if moves and not self._propellers_off:
             raise InterlockError(f"refused to send {what}: {PROPELLERS_ON}")
         if not reports(self._link, mav.MAV_MODE_FLAG_HIL_ENABLED):
-            raise InterlockError(f"refused to send {what}: the board does not report HIL mode, so its outputs are live")
+            raise InterlockError(f"refused to send {what}: the board does not report HIL mode")
+        if moves and (reason := self._live_outputs()):
+            raise InterlockError(f"refused to send {what}: {reason}")
 
 
 def _is_command(message: Message, *numbers: int) -> bool:

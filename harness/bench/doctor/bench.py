@@ -82,8 +82,7 @@ def _board(file: BenchFile, state: Path) -> Iterator[Note]:
     yield from modem_manager("board", address)
     link = Link()
     try:
-        link.attach(open_port(address, file.board.baud))
-        yield from examine_controller(link, file, state)
+        yield from examine_controller(link, open_port(address, file.board.baud), file, state)
     except BenchError as error:
         yield fault("board", str(error), _WILL_NOT_OPEN)
     finally:

@@ -16,11 +16,12 @@ from px4hil.errors import BenchError
 from px4hil.gate.record import Identity
 from px4hil.link.dialect import mav
 from px4hil.link.ftp import Ftp, FtpError
+from px4hil.link.greeting import SigningError, greet
 from px4hil.link.link import HOST_COMPONENT, HOST_SYSTEM, Link
+from px4hil.link.ports import Port
 from px4hil.link.shell import Shell
 from px4hil.rig.emulators.opening import EMULATORS
 
-_HEARTBEAT_S = 4
 _REFUSED_BELOW_B_S = 5_000
 _FASTER = "use USB, or 921600 baud (SER_TELn_BAUD, and `baud` in the bench file) with MAV_n_RATE = 90000"
 _SILENT = (
@@ -31,19 +32,22 @@ _SILENT = (
 _OPTIONS = {
     "logger": "MODULES_LOGGER",
     "ekf2": "MODULES_EKF2",
-    "pwm_out_sim": "MODULES_SIMULATION_PWM_OUT_SIM",
     "simulator_sih": "MODULES_SIMULATION_SIMULATOR_SIH",
     "tfmini": "DRIVERS_DISTANCE_SENSOR_TFMINI",
     "gps": "DRIVERS_GPS",
+    "vectornav": "DRIVERS_INS_VECTORNAV",
     "lightware_sf45_serial": "DRIVERS_DISTANCE_SENSOR_LIGHTWARE_SF45_SERIAL",
 }
 ESSENTIAL = {"logger": "every test", "ekf2": "every test of the local position"}
 FLYING = {"simulator_sih": "flying tests"}
 
 
-def examine_controller(link: Link, file: BenchFile, state: Path) -> Iterator[Note]:
+def examine_controller(link: Link, port: Port, file: BenchFile, state: Path) -> Iterator[Note]:
     try:
-        link.find_controller(_HEARTBEAT_S)
+        greet(link, port)
+    except SigningError as error:
+        yield fault("board", *str(error).split(". ", 1))
+        return
     except BenchError as error:
         yield fault("board", str(error), _SILENT)
         return
@@ -113,6 +117,6 @@ def _card(ftp: Ftp, identity: Identity) -> Note:
 
 
 def _wanted_modules(file: BenchFile, identity: Identity) -> Mapping[str, str]:
-    simulation = {"pwm_out_sim": "carried and flying tests", **FLYING} if identity.kind == "board" else {}
+    simulation = FLYING if identity.kind == "board" else {}
     drivers = {EMULATORS[name].driver: f"the {name} emulator" for name, settings in file.emulators if settings}
     return ESSENTIAL | simulation | drivers

@@ -76,12 +76,12 @@ class Lease:
 def board_bench(file: BenchFile, path: Path, firmware: Firmware | None, held: ExitStack, say: Say) -> BoardBench:
     """The bench that a file describes. Close `held` after the bench, and also if this raises: it has the lease."""
     if not file.labgrid:
-        return BoardBench(file, path, firmware)
+        return BoardBench(file, path, firmware, say=say)
     settings = file.labgrid.model_copy(update={"coordinator": file.labgrid.address})
     claimant = Claimant(owner=new_owner(), labgrid=settings, bench_file=path.absolute())
     lease = held.enter_context(closing(Lease(Claim.begin(state_folder(), claimant), claimant)))
     lease.take(settings, say)
-    return _bench_at(lease, file, path, firmware)
+    return _bench_at(lease, file, path, firmware, say)
 
 
 def recover(claim: Claim, say: Say) -> None:
@@ -98,7 +98,7 @@ def recover(claim: Claim, say: Say) -> None:
         return
     say(f"recovering the labgrid place {lease.place}, which a killed run left locked")
     try:
-        with closing(_bench_at(lease, _bench_file_of(claimant), claimant.bench_file, None)) as bench:
+        with closing(_bench_at(lease, _bench_file_of(claimant), claimant.bench_file, None, say)) as bench:
             mended = bench.restore()
     except (BenchError, FirmwareError, InputError) as error:
         # A dead board must not keep its place locked, or nobody could look into it.
@@ -126,8 +126,8 @@ def _bench_file_of(claimant: Claimant) -> BenchFile:
     return BenchFile(labgrid=claimant.labgrid)
 
 
-def _bench_at(lease: Lease, file: BenchFile, path: Path, firmware: Firmware | None) -> BoardBench:
+def _bench_at(lease: Lease, file: BenchFile, path: Path, firmware: Firmware | None, say: Say) -> BoardBench:
     client, place = lease.client, lease.place
     resources = client.resources(place)
     cable, power = PlaceCable(client, place, resources), switches(client, place, resources)
-    return BoardBench(with_ports(file, place, resources), path, firmware, cable=cable, switches=power)
+    return BoardBench(with_ports(file, place, resources), path, firmware, cable=cable, switches=power, say=say)

@@ -7,6 +7,7 @@ REVISION = 5
 EOC = 0x20
 OK, INVALID = b"\x12\x10", b"\x12\x13"
 GET_SYNC, GET_DEVICE, CHIP_ERASE, PROG_MULTI, GET_CRC, BOOT = 0x21, 0x22, 0x23, 0x27, 0x29, 0x30
+DEBUG = 0x31
 ERASED_WORD = b"\xff" * 4
 
 NEEDED_TO_ERASE = {GET_SYNC, GET_DEVICE}
@@ -28,7 +29,7 @@ class VirtualBootloader:
         self.finished = False
         """The host has sent BOOT. The firmware starts if `has_firmware`."""
         self.held = False
-        """A host has identified the board, so the bootloader no longer times out into the firmware."""
+        """It has had a whole request, or the one byte DEBUG, and so no longer times out into the firmware."""
         self._flash = flash
         self._flash_bytes = flash_bytes
         self._device = {1: REVISION, 2: board_id, 3: 0, 4: flash_bytes}
@@ -52,6 +53,7 @@ class VirtualBootloader:
                 break
             request = bytes(self._pending[:length])
             del self._pending[:length]
+            self.held |= request[0] == DEBUG
             if length > 1:
                 answers += self._answer(request)
         return answers
@@ -67,7 +69,7 @@ class VirtualBootloader:
         if data is None:
             return self._refuse()
         self._seen.add(command)
-        self.held |= self._seen >= NEEDED_TO_ERASE
+        self.held = True
         return data + OK
 
     def _refuse(self) -> bytes:

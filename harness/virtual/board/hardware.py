@@ -29,6 +29,10 @@ class Hardware:
     rig: RigState = field(default_factory=lambda: RigState(relay_closed=True))
     has_card: bool = True
     streams: bool = True
+    bootloader_wait_s: float = 0
+    """With one, every boot passes through a bootloader from before October 2024."""
+    harm: set[str] = field(default_factory=set)
+    """What must never happen to a board, and has."""
     missing_modules: set[str] = field(default_factory=set)
 
     @property

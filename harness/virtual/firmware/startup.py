@@ -14,6 +14,8 @@ HARD_FAULT_DUMP = (
     "up_assert: Assertion failed at file:armv7-m/arm_hardfault.c line: 174 task: wq:INS0\n"
 )
 _REBOOT, _TO_BOOTLOADER = 1, 3
+# Far more often than PX4, so that a host that listens before it speaks is not kept waiting.
+_UPTIME_EVERY_S = 0.03
 _USB_BYTES_S, _RADIO_BYTES_S = 100_000, 1200
 
 
@@ -45,6 +47,13 @@ class Startup(Module):
         board.shell_commands["mavlink"] = self._link_status
         if not board.hardware.streams:
             self.refuse_streaming()
+        self._told_s = 0.0
+        board.pollers.append(self._tell_uptime)
+        self.bus.subscribe("vehicle_mode_change", lambda _: self._drive_output())
+        if logs := sorted(board.hardware.card.glob("fault_*.log")):
+            board.console.append(f"INFO  [hardfault_stream] Streaming hardfault log: /fs/microsd/{logs[-1].name}\n")
+            if self.params["COM_ARM_HFLT_CHK"]:
+                self.wire.on_command(mav.MAV_CMD_COMPONENT_ARM_DISARM, self._stay_disarmed)
 
     def refuse_streaming(self) -> None:
         """As PX4 does on a link of under 5,000 bytes a second."""
@@ -54,6 +63,22 @@ class Startup(Module):
             return int(mav.MAV_RESULT_DENIED)
 
         self.wire.on_command(mav.MAV_CMD_LOGGING_START, refuse)
+
+    def _tell_uptime(self, wall_s: float) -> None:
+        if wall_s - self._told_s > _UPTIME_EVERY_S:
+            self._told_s = wall_s
+            self.wire.send(mav.MAVLink_system_time_message(0, self.clock.now_us // 1000))
+
+    def _drive_output(self) -> None:
+        """As px4io does, in HIL mode too."""
+        if is_armed(self.bus) and self.params["PWM_MAIN_FUNC1"]:
+            self.board.hardware.harm.add("a real output moved")
+
+    def _stay_disarmed(self, command: Command) -> int:
+        if not whole(command.param1):
+            return int(mav.MAV_RESULT_ACCEPTED)
+        self.announce("Preflight Fail: Crash dumps present on SD", mav.MAV_SEVERITY_CRITICAL)
+        return int(mav.MAV_RESULT_TEMPORARILY_REJECTED)
 
     def _link_status(self, words: list[str]) -> str:
         if words != ["status"]:

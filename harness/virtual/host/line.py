@@ -1,4 +1,4 @@
-"""What can go wrong with MAVLink on its way: lost packets, and a controller that speaks only MAVLink 1."""
+"""What can go wrong with MAVLink on its way: lost packets, and a controller that speaks only MAVLink 1, or signs."""
 
 import random
 
@@ -18,12 +18,20 @@ class Line:
         self._framer_in = Framer()
         self._encoder = mav.MAVLink(None, SYSTEM, COMPONENT)
 
+    def sign(self) -> None:
+        """With a key that the host lacks, so that only its heartbeats are taken."""
+        self._encoder.signing.secret_key, self._encoder.signing.sign_outgoing = bytes(range(32)), True
+
     def inward(self, data: bytes) -> bytes:
+        if self._encoder.signing.sign_outgoing:
+            return b"".join(it.raw for it in self._framer_in.feed(data) if it.msgid == mav.MAVLINK_MSG_ID_HEARTBEAT)
         if not self.loss:
             return data
         return b"".join(frame.raw for frame in self._framer_in.feed(data) if self._random_in.random() >= self.loss)
 
     def outward(self, whole_frames: bytes) -> bytes:
+        if self._encoder.signing.sign_outgoing:
+            return b"".join(decode(frame.raw).pack(self._encoder) for frame in Framer().feed(whole_frames))
         if not (self.loss or self.mavlink1):
             return whole_frames
         frames = [frame for frame in Framer().feed(whole_frames) if self._random_out.random() >= self.loss]

@@ -1,7 +1,9 @@
 """The process around the firmware: its cables, its power, its bootloader and the wall clock."""
 
+import math
 import time
 
+from px4hil.link.frames import Framer
 from px4hil.virtual.board.bootloader import VirtualBootloader, has_firmware
 from px4hil.virtual.board.hardware import BOARD_ID, Hardware
 from px4hil.virtual.board.ports import PtyPort
@@ -20,6 +22,7 @@ _AWAY_S = 0.2
 _LAST_WORDS_S = 0.05
 """A closing pseudo-terminal drops what its client has not read, so an acknowledgement gets this long."""
 _BOOTLOADER_PATIENCE_S = 0.05
+_MAVLINK_2 = b"\xfd"
 
 
 class Host:
@@ -32,6 +35,9 @@ class Host:
         self._running: Firmware | VirtualBootloader | None = None
         self._startup: Startup | None = None
         self._crashed = self._to_bootloader = False
+        self._is_past_bootloader = self._is_mute = False
+        self._ends_s = math.inf
+        """When the firmware that was told to reboot does, or the bootloader's wait is over."""
         self._wall_s = self._heard_s = self._off_until_s = time.monotonic()
         self.settle()
 
@@ -43,9 +49,14 @@ class Host:
         before_s, self._wall_s = self._wall_s, time.monotonic()
         received = usb.read()
         if isinstance(running := self._running, Firmware):
-            usb.write(self.line.outward(running.run(self.line.inward(received), self._wall_s)))
+            self._is_mute &= _MAVLINK_2 not in received
+            said = running.run(self.line.inward(received), self._wall_s)
+            usb.write(b"" if self._is_mute else self.line.outward(said))
             if running.board.reboot_requested:
-                self.reset(bool(self._startup and self._startup.wants_bootloader))
+                # Like PX4, a board with a bootloader talks on for a while after it has agreed to reboot.
+                self._ends_s = min(self._ends_s, self._wall_s + self.hardware.bootloader_wait_s)
+                if self._wall_s >= self._ends_s:
+                    self.reset(bool(self._startup and self._startup.wants_bootloader))
         else:
             self.hardware.move(self._wall_s - before_s)
             if running:
@@ -87,14 +98,20 @@ class Host:
         if self._running and self.renames and isinstance(self.cables.usb, PtyPort):
             self.cables.usb.rename()
         self._running = self._startup = None
+        self._ends_s, self._is_past_bootloader = math.inf, False
 
     def _start(self) -> None:
         hardware = self.hardware
         if self._to_bootloader or (hardware.flash.exists() and not has_firmware(hardware.flash)):
             self._running = VirtualBootloader(hardware.flash, BOARD_ID)
             return
+        if hardware.bootloader_wait_s and not self._is_past_bootloader:
+            self._running = VirtualBootloader(hardware.flash, BOARD_ID)
+            self._ends_s = self._wall_s + hardware.bootloader_wait_s
+            return
         self._running = Firmware(hardware, time.monotonic())
         board = self._running.board
+        self._is_mute = board.params["SYS_USB_AUTO"] == 1
         Mounted(board)
         add_serial_drivers(board, self.cables.uarts)
         self._startup, self._crashed = Startup(board, self._print, self._crashed), False
@@ -105,14 +122,17 @@ class Host:
     def _run_bootloader(self, bootloader: VirtualBootloader, received: bytes) -> None:
         if received:
             self._heard_s = self._wall_s
+            if Framer().feed(received):
+                self.hardware.harm.add("MAVLink reached the bootloader")
         paused = self._wall_s - self._heard_s > _BOOTLOADER_PATIENCE_S
         self.cables.usb.write(bootloader.idle() if paused else bootloader.feed(received))
         if self.cuts_flashing and bootloader.programming:
             self.cuts_flashing = self._to_bootloader = False
             self._off_until_s = self._wall_s + _AWAY_S
             self._stop()
-        elif bootloader.finished:
+        elif bootloader.finished or (self._wall_s >= self._ends_s and not bootloader.held):
             self.reset()
+            self._is_past_bootloader = True
 
     def _print(self, text: str) -> None:
         self.cables.console.read()  # Which finds out whether anyone listens.

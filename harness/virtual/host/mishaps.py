@@ -7,7 +7,7 @@ from px4hil.virtual.host.loop import Host
 
 USAGE = (
     "unplug, plug, rename-on-reboot, loss SHARE, mute INSTRUMENT, unmute INSTRUMENT, cut-power-while-flashing, "
-    "hard-fault, reboot, mavlink1, no-card, no-streaming, no-module COMMAND"
+    "hard-fault, reboot, mavlink1, no-card, no-streaming, no-module COMMAND, old-bootloader SECONDS, signing"
 )
 
 
@@ -30,6 +30,10 @@ def cause(line: str, host: Host) -> None:
             host.reset()
         case ["mavlink1"]:
             host.line.mavlink1 = True
+        case ["signing"]:
+            host.line.sign()
+        case ["old-bootloader", wait] if re.fullmatch(r"\d+(\.\d+)?", wait):
+            host.hardware.bootloader_wait_s = float(wait)
         case ["no-card"]:
             host.hardware.has_card = False
             host.reset()

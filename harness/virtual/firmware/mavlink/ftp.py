@@ -184,5 +184,7 @@ class Ftp(Module):
         path.rmdir()
 
     def _crc32(self, request: _Request) -> bytes:
+        if not (content := self._path(request).read_bytes()):
+            raise OSError(errno.EINVAL, "NuttX cannot read an empty file on FAT")
         # PX4's CRC starts at 0 and ends as it is, where zlib's is inverted at both ends.
-        return struct.pack("<I", zlib.crc32(self._path(request).read_bytes(), 0xFFFFFFFF) ^ 0xFFFFFFFF)
+        return struct.pack("<I", zlib.crc32(content, 0xFFFFFFFF) ^ 0xFFFFFFFF)

@@ -65,14 +65,20 @@ class Params(Module):
                 return ""
             case ["show"]:
                 return self._show("*")
+            case ["show", "-c"]:
+                return self._show("*", only_changed=True)
             case ["show", pattern]:
                 return self._show(pattern)
+            case ["reset", *names]:
+                for name in DEFAULTS.keys() & names:
+                    self.params.set(name, DEFAULTS[name])
+                return ""
         return "Usage: param <command> [arguments...]\n"
 
-    def _show(self, pattern: str) -> str:
+    def _show(self, pattern: str, only_changed: bool = False) -> str:
         lines = ["Symbols: x = used, + = saved, * = unsaved"]
         for index, (name, value) in enumerate(self.params.values.items()):
-            if fnmatchcase(name, pattern):
+            if fnmatchcase(name, pattern) and not (only_changed and value == DEFAULTS[name]):
                 shown = value if is_integer(name) else f"{value:.4f}"
                 lines.append(f"x {' ' if value == DEFAULTS[name] else '+'} {name} [{index},{index}] : {shown}")
         return "\n".join([*lines, "", f" {len(_NAMES)}/{len(_NAMES)} parameters used.", ""])

@@ -1,6 +1,7 @@
 """The parameters, with PX4's names and defaults. An int is an INT32 and a float is a REAL32."""
 
 _MODELLED: dict[str, float] = {
+    "COM_ARM_HFLT_CHK": 1,
     "COM_DISARM_LAND": 2.0,
     "COM_DISARM_PRFLT": 10.0,
     "COM_RC_LOSS_T": 0.5,
@@ -36,6 +37,7 @@ _MODELLED: dict[str, float] = {
     "NAV_ACC_RAD": 10.0,
     "NAV_LOITER_RAD": 80.0,
     "NAV_MC_ALT_RAD": 0.8,
+    "PWM_MAIN_FUNC1": 0,
     "RTL_CONE_ANG": 45,
     "RTL_DESCEND_ALT": 30.0,
     "RTL_LAND_DELAY": 0.0,
@@ -55,6 +57,7 @@ _MODELLED: dict[str, float] = {
     "SIH_LOC_YAW0": 0.0,
     "SYS_AUTOSTART": 0,
     "SYS_HITL": 0,
+    "SYS_USB_AUTO": 2,
 }
 
 # Stored and reported, with no effect on the model: benches and plans set these for the sake of real firmware.
@@ -67,6 +70,7 @@ _INERT: dict[str, float] = {
     "CAL_MAG0_XOFF": 0.0,
     "CBRK_SUPPLY_CHK": 0,
     "CBRK_USB_CHK": 197848,
+    "COM_ARM_ON_BOOT": 0,
     "COM_ARM_WO_GPS": 1,
     "COM_RCL_EXCEPT": 0,
     "COM_RC_IN_MODE": 3,
@@ -88,6 +92,7 @@ _INERT: dict[str, float] = {
     "MPC_YAW_MODE": 0,
     "NAV_DLL_ACT": 0,
     "NAV_RCL_ACT": 2,
+    "PWM_MAIN_DIS1": 1000,
     "RTL_TYPE": 0,
     "SDLOG_BACKEND": 3,
     "SDLOG_MODE": 0,
@@ -107,6 +112,7 @@ DEFAULTS = dict(sorted((_MODELLED | _INERT).items()))
 FIRST_BOOT: dict[str, float] = {
     "SYS_AUTOSTART": 4001,
     "MAV_TYPE": 2,
+    "PWM_MAIN_FUNC1": 101,
     "CAL_ACC0_ID": 2490378,
     "CAL_ACC0_XOFF": 0.03125,
     "CAL_GYRO0_ID": 2490378,
