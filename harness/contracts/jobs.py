@@ -50,6 +50,7 @@ class Job:
             self.check.checked + check.checked,
             self.check.inconclusive + check.inconclusive,
             _merged(self.check.offences + check.offences),
+            self.check.blind + check.blind,
         )
 
     def _constants(self) -> dict[str, float]:
@@ -63,7 +64,7 @@ class Job:
 def run_jobs(jobs: list[Job], trace: Trace, log: Log) -> None:
     if not jobs:
         return
-    whole = Samples(trace.topic, trace.instance, dict(trace.columns), trace.holes, log)
+    whole = Samples(trace.topic, trace.instance, dict(trace.columns), trace.holes, log, judged=trace.judged)
     # NaN and infinity are what the rules are there to meet.
     with np.errstate(all="ignore"):
         for block in _blocks(whole):
@@ -79,11 +80,13 @@ def _is_local(job: Job) -> bool:
 
 
 def _blocks(whole: Samples) -> Iterator[Samples]:
-    for first in range(0, len(whole), BLOCK_ROWS):
-        start, stop = max(first - CONTEXT_ROWS, 0), first + BLOCK_ROWS + CONTEXT_ROWS
+    own = range(len(whole))[whole.judged]
+    for first in own[::BLOCK_ROWS]:
+        last = min(first + BLOCK_ROWS, own.stop)
+        start, stop = max(first - CONTEXT_ROWS, 0), last + CONTEXT_ROWS
         holes = whole.holes[(whole.holes >= start) & (whole.holes < stop)] - start
-        judged = slice(first - start, first - start + BLOCK_ROWS)
-        yield replace(whole, columns=_Block(whole.columns, slice(start, stop)), holes=holes, judged=judged)
+        columns, judged = _Block(whole.columns, slice(start, stop)), slice(first - start, last - start)
+        yield replace(whole, columns=columns, holes=holes, judged=judged, shared={})
 
 
 class _Block(Mapping[str, Column]):
@@ -116,6 +119,7 @@ def _merged(offences: tuple[Offence, ...]) -> tuple[Offence, ...]:
             samples = (first.samples + second.samples)[:SAMPLES_KEPT]
             ends = (*first.extent, *second.extent) if first.extent and second.extent else ()
             extent = (min(ends), max(ends)) if ends else None
-            offence = replace(first, count=first.count + second.count, samples=samples, extent=extent)
+            size = max((each.size for each in (first, second) if each.size is not None), default=None)
+            offence = replace(first, count=first.count + second.count, samples=samples, extent=extent, size=size)
         merged[offence.field, offence.excuse] = offence
     return tuple(merged.values())

@@ -37,26 +37,42 @@ def judged_topics(specs: Specs | None = None) -> set[str]:
 
 def judge(log: Log, specs: Specs | None = None) -> Judgement:
     """`specs` adds its annotations, topics and constants to the shipped ones. Raises RuleError if a rule does."""
-    results, violations, notes, errors = [], list[Finding](), list[Finding](), []
-    log = in_our_names(log)
-    for _, trace in sorted(log.traces.items()):
-        if not len(trace):
-            continue
-        jobs = list(_jobs(trace, specs))
-        run_jobs(jobs, trace, log)
-        errors += [job.error for job in jobs if job.error]
-        for _, group in groupby(jobs, key=lambda job: job.rule.id):
-            of_rule = list(group)
-            results.append(_result(trace, of_rule))
-            for finding, is_note in sorted(_findings(trace, of_rule), key=lambda each: each[0].timestamp):
-                (notes if is_note else violations).append(finding)
-        notes += _layout_notes(trace, specs)
-        if specs:
-            notes += unread_notes(trace, places(fitting_message(trace, specs), specs))
-    judgement = Judgement(tuple(results), tuple(violations), tuple(notes))
-    if errors:
-        raise RuleError("\n".join(errors), judgement)
-    return judgement
+    judging = Judge(specs)
+    judging.add(log)
+    return judging.conclude()
+
+
+class Judge:
+    """The same for a log that comes in parts, none of which is kept."""
+
+    def __init__(self, specs: Specs | None = None) -> None:
+        self._specs = specs
+        self._jobs: dict[tuple[str, int], list[Job]] = {}
+        self._spec_notes: dict[tuple[str, int], list[Finding]] = {}
+
+    def add(self, part: Log) -> None:
+        part = in_our_names(part)
+        for key, trace in part.traces.items():
+            if len(trace):
+                if key not in self._jobs:
+                    self._jobs[key] = list(_jobs(trace, self._specs))
+                    self._spec_notes[key] = _spec_notes(trace, self._specs)
+                run_jobs(self._jobs[key], trace, part)
+
+    def conclude(self) -> Judgement:
+        results, violations, notes, errors = [], list[Finding](), list[Finding](), []
+        for key, jobs in sorted(self._jobs.items()):
+            errors += [job.error for job in jobs if job.error]
+            for _, group in groupby(jobs, key=lambda job: job.rule.id):
+                of_rule = list(group)
+                results.append(_result(*key, of_rule))
+                for finding, is_note in sorted(_findings(*key, of_rule), key=lambda each: each[0].timestamp):
+                    (notes if is_note else violations).append(finding)
+            notes += self._spec_notes[key]
+        judgement = Judgement(tuple(results), tuple(violations), tuple(notes))
+        if errors:
+            raise RuleError("\n".join(errors), judgement)
+        return judgement
 
 
 def _in_force(specs: Specs | None) -> list[Specs]:
@@ -84,27 +100,35 @@ def _applies(rule: Rule, trace: Trace, prefix: str, message: MessageSpec | None)
         return message is not None and shipped_specs().get(message.family) is not None
     if message and not rule.on.islower() and name_key(rule.on) == name_key(message.family):
         return True
-    return not prefix and name_key(rule.on) == name_key(trace.topic)
+    return not prefix and name_key(rule.on) in map(name_key, topic_names(trace.topic))
 
 
-def _result(trace: Trace, jobs: list[Job]) -> RuleResult:
+def _result(topic: str, instance: int, jobs: list[Job]) -> RuleResult:
     """One result for all the places of the message in this trace."""
     checked, inconclusive = sum(job.check.checked for job in jobs), sum(job.check.inconclusive for job in jobs)
-    status: RuleStatus = "held" if checked and not any(job.error for job in jobs) else "not exercised"
+    blind = sum(job.check.blind for job in jobs)
+    # A fault can strike at any time, so a few lucky samples do not speak for a log that was blind for the most part.
+    could_fail = checked and checked >= blind
+    status: RuleStatus = "held" if could_fail and not any(job.error for job in jobs) else "not exercised"
     if any(not offence.excuse for job in jobs for offence in job.check.offences):
         status = "violated"
     fields = sorted({name for job in jobs if job.check.checked or not checked for name in job.read})
-    return RuleResult(jobs[0].rule.id, trace.topic, trace.instance, status, checked, inconclusive, tuple(fields))
+    return RuleResult(jobs[0].rule.id, topic, instance, status, checked, inconclusive, tuple(fields), blind)
 
 
-def _findings(trace: Trace, jobs: list[Job]) -> Iterator[tuple[Finding, bool]]:
+def _findings(topic: str, instance: int, jobs: list[Job]) -> Iterator[tuple[Finding, bool]]:
     for job in jobs:
         for offence in job.check.offences:
-            where = (job.rule.id, trace.topic, trace.instance, offence.field, offence.timestamp, offence.count)
+            where = (job.rule.id, topic, instance, offence.field, offence.timestamp, offence.count)
             message = f"{offence.message}. {offence.excuse}" if offence.excuse else offence.message
             spec = f"{job.message.source}, {offence.promised_by}" if job.message else ""
-            finding = Finding(*where, message, spec, job.rule.statement, offence.samples, offence.extent)
+            finding = Finding(*where, message, spec, job.rule.statement, offence.samples, offence.extent, offence.size)
             yield finding, bool(offence.excuse)
+
+
+def _spec_notes(trace: Trace, specs: Specs | None) -> list[Finding]:
+    unread = unread_notes(trace, places(fitting_message(trace, specs), specs)) if specs else ()
+    return [*_layout_notes(trace, specs), *unread]
 
 
 def _layout_notes(trace: Trace, specs: Specs | None) -> list[Finding]:

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator
 
+from px4hil.releases.names import topic_names
 from px4hil.spec import MessageSpec, Specs, load_specs
 from px4hil.trace.trace import Trace
 
@@ -12,7 +13,7 @@ shipped_specs = functools.cache(load_specs)
 def fitting_message(trace: Trace, specs: Specs) -> MessageSpec | None:
     """Of the versions that the topic may carry, the one whose fields are nearest to the trace's."""
     return min(
-        specs.for_topic(trace.topic),
+        [message for topic in topic_names(trace.topic) for message in specs.for_topic(topic)],
         key=lambda message: len(specs.columns(message).keys() ^ trace.columns.keys()),
         default=None,
     )

@@ -26,6 +26,8 @@ class Finding:
     """The first few offending samples, as text, so that NaN and infinity survive JSON."""
     extent: tuple[float, float] | None = None
     """The least and the greatest offending value of the field, if all are finite. A waiver can bound them."""
+    size: float | None = None
+    """How far off the worst sample is, where the rule measures that: past a bound, or in a jump."""
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,13 @@ class RuleResult:
     instance: int
     status: RuleStatus
     checked: int
-    """Samples, or pairs of samples, that met the rule's precondition."""
+    """Samples, or pairs of samples, that could have shown a fault."""
     inconclusive: int = 0
     """Those that could not be judged because of a hole in the capture."""
     fields: tuple[str, ...] = ()
     """The columns that the rule judged."""
+    blind: int = 0
+    """Those that met the precondition, but in which a fault could have hidden, as between slow samples."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ class Offence:
     excuse: str = ""
     """The reason that it is harmless, which makes it a note."""
     extent: tuple[float, float] | None = None
+    size: float | None = None
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,15 @@ class Check:
     checked: int = 0
     inconclusive: int = 0
     offences: tuple[Offence, ...] = ()
+    blind: int = 0
 
     def __and__(self, other: "Check") -> "Check":
         # The parts of a rule look at the same samples, so their counts do not add up.
         return Check(
-            max(self.checked, other.checked), max(self.inconclusive, other.inconclusive), self.offences + other.offences
+            max(self.checked, other.checked),
+            max(self.inconclusive, other.inconclusive),
+            self.offences + other.offences,
+            max(self.blind, other.blind),
         )
 
     def __bool__(self) -> bool:
@@ -73,8 +78,8 @@ class Samples(Trace):
     """Of the message's spec."""
     read: set[str] = field(default_factory=set)
     """The columns that the rule asked for, which count as exercised by it."""
-    judged: slice = field(default_factory=lambda: slice(None))
-    """The rows that can be chosen. In a block of a long trace, those around them are only context."""
+    shared: dict[Any, Any] = field(default_factory=dict)
+    """What one rule has worked out from these rows, for the next."""
 
     def __contains__(self, name: str) -> bool:
         return self.prefix + name in self.columns
@@ -119,23 +124,35 @@ class Selection:
     trace: Samples
     chosen: Mask
     inconclusive: int = 0
+    blind: Mask | None = None
+    """Samples in which a fault could hide. They are judged like the others, but are no evidence that the rule holds."""
 
-    def expect(self, ok: ArrayLike, name: str, problem: str | Callable[[int], str], show: Iterable[str] = ()) -> Check:
+    def expect(
+        self,
+        ok: ArrayLike,
+        name: str,
+        problem: str | Callable[[int], str],
+        show: Iterable[str] = (),
+        off_by: Callable[[NDArray[np.intp]], Column] | None = None,
+    ) -> Check:
         """Expect `ok`, which has a row for each sample, to be true throughout the chosen samples.
 
         `problem` ends the sentence "NAME is VALUE at TIME, ...". As a function of the offending row it gives all
-        that follows NAME. `show` names further fields to keep with the offending samples.
+        that follows NAME. `show` names further fields to keep with the offending samples. `off_by` tells how far
+        off the given rows are, by which the worst of many logs is found.
         """
         trace, good, values = self.trace, np.asarray(ok, bool), self.trace[name]
         if good.shape[:1] != (len(trace),):
             raise ValueError(f"the condition on {name} must have one row for each sample")
-        checked = int(np.count_nonzero(self.chosen))
-        if not checked or good.all():
-            return Check(checked, self.inconclusive)
+        chosen = int(np.count_nonzero(self.chosen))
+        blind = 0 if self.blind is None else int(np.count_nonzero(self.chosen & self.blind))
+        counted = Check(chosen - blind, self.inconclusive, (), blind)
+        if not chosen or good.all():
+            return counted
         rows = np.flatnonzero(~good) // (good.size // len(trace))
         rows = rows[self.chosen[rows] & (np.diff(rows, prepend=-1) > 0)]
         if not len(rows):
-            return Check(checked, self.inconclusive)
+            return counted
 
         def offender(row: int) -> tuple[str, Any]:
             if good.ndim == 1 or good.shape != values.shape:
@@ -164,8 +181,9 @@ class Selection:
             tuple(sample(int(row)) for row in rows[:SAMPLES_KEPT]),
             name,
             extent=_extent(values[rows][~good[rows]] if good.shape == values.shape else values[rows]),
+            size=_largest(off_by(rows)) if off_by else None,
         )
-        return Check(checked, self.inconclusive, (offence,))
+        return replace(counted, offences=(offence,))
 
     def expect_finite(self, *names: str) -> Check:
         return Check.all(self.expect(np.isfinite(self.trace[name]), name, "not a finite number") for name in names)
@@ -176,7 +194,9 @@ class Selection:
         ok = within(values, low, high)
         if or_nan:
             ok |= np.isnan(values)
-        return self.expect(ok, name, f"outside [{low:g}, {high:g}]")
+        return self.expect(
+            ok, name, f"outside [{low:g}, {high:g}]", off_by=lambda rows: beyond(values[rows], low, high)
+        )
 
     def expect_one_of(self, name: str, allowed: Collection[float]) -> Check:
         listed = ", ".join(map(str, sorted(allowed)))
@@ -186,6 +206,15 @@ class Selection:
 def _extent(values: Column) -> tuple[float, float] | None:
     is_finite = values.dtype.kind in "biuf" and np.isfinite(values).all()
     return (float(values.min()), float(values.max())) if is_finite else None
+
+
+def _largest(sizes: Column) -> float | None:
+    finite = sizes[np.isfinite(sizes)]
+    return float(finite.max()) if len(finite) else None
+
+
+def beyond(values: Column, low: float, high: float) -> Column:
+    return np.asarray(np.maximum(low - values.astype(float), values.astype(float) - high))
 
 
 def within(values: Column, low: float, high: float) -> Mask:

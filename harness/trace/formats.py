@@ -145,7 +145,7 @@ class Columns(Mapping[str, Column]):
     """Read-only columns over samples that lie end to end. A column costs nothing until it is asked for."""
 
     layout: Layout
-    rows: bytes | bytearray
+    rows: bytes | bytearray | Column
 
     def __getitem__(self, name: str) -> Column:
         offset, type_name, length = self.layout.places[name]

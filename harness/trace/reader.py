@@ -1,15 +1,16 @@
-"""Reading a ULog file, whole or damaged, a window at a time."""
+"""Reading a ULog, whole or damaged, a window at a time and from start to end, so that it may come from an archive."""
 
-import os
-from collections.abc import Callable
-from itertools import pairwise
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 from px4hil.errors import InputError
 from px4hil.trace import records
 from px4hil.trace.catalog import Catalog, dropout_us, subscription_id
 from px4hil.trace.formats import LimitError
+from px4hil.trace.packing import CutShortError, Opened, Source, logs_in
 from px4hil.trace.records import DATA, FILE_HEADER_BYTES, HEADER, HEADER_BYTES, SAMPLE_OFFSET, UINT16, StreamError
 from px4hil.trace.samples import Samples
 from px4hil.trace.trace import Log
@@ -20,49 +21,62 @@ FIRST_WINDOW_BYTES = 2**16
 # Small enough for the scan's passes to stay in the processor's cache.
 WINDOW_BYTES = 2**20
 
+Topics = Callable[[str], bool]
 
-def read_log(path: Path | str, topics: Callable[[str], bool] | None = None) -> Log:
+
+def read_log(path: Path | str, topics: Topics | None = None) -> Log:
     """Decode the topics that `topics` accepts (by default all), and whatever is good in a damaged file."""
+    with closing(logs_in(Source(Path(path), named=True))) as logs:
+        (log,) = read_parts(next(logs, Opened(str(path), problem="an archive, not a ULog")), topics)
+    return log
+
+
+def read_parts(opened: Opened, topics: Topics | None = None, part_bytes: float = math.inf) -> Iterator[Log]:
+    """The log in overlapping parts of about so many bytes of samples. Each is overwritten by the next.
+
+    If the packing is cut short, the error comes after the last part.
+    """
     try:
-        with Path(path).open("rb") as file:
-            return _Reader(topics or (lambda _: True)).read(file)
+        if opened.stream is None:
+            raise StreamError(opened.problem)
+        yield from _Reader(opened.stream, Samples(topics or (lambda _: True), part_bytes)).parts()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
+        raise InputError(f"{opened.name}: {error.strerror or error}") from None
     except (StreamError, LimitError) as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _section_bounds(file: BinaryIO) -> list[int]:
-    start = file.read(FILE_HEADER_BYTES + records.MAX_RECORD_BYTES)
-    records.check_magic(start)
-    file_size = file.seek(0, os.SEEK_END)
-    body = FILE_HEADER_BYTES + HEADER_BYTES
-    appended: tuple[int, ...] = ()
-    if len(start) >= body:
-        size, kind = HEADER.unpack_from(start, FILE_HEADER_BYTES)
-        if kind == records.FLAGS and body + size <= len(start) and records.is_well_formed(kind, start, body, size):
-            appended = records.appended_offsets(start[body:])
-    return [FILE_HEADER_BYTES, *sorted({offset for offset in appended if body < offset < file_size}), file_size]
+        raise InputError(f"{opened.name}: {error}") from None
 
 
 class _Reader:
-    def __init__(self, wanted: Callable[[str], bool]) -> None:
+    def __init__(self, file: BufferedReader, samples: Samples) -> None:
+        self._file, self._samples = file, samples
         self._catalog = Catalog()
-        self._samples = Samples(wanted)
-        self._base = 0
+        self._base = FILE_HEADER_BYTES
         """The file offset of the window."""
-        self._in_final_section = False
+        self._buffer = bytearray()
+        self._held = 0
+        """How many bytes at the start of the buffer are read already."""
+        self._at_end = False
+        self._cut: CutShortError | None = None
         self._damaged_from: int | None = None
         """The file offset of damage whose end is not found yet."""
 
-    def read(self, file: BinaryIO) -> Log:
-        bounds = _section_bounds(file)
-        for start, stop in pairwise(bounds):
-            self._in_final_section = stop == bounds[-1]
-            self._read_section(file, start, stop)
+    def parts(self) -> Iterator[Log]:
+        for stop in (*self._appended_offsets(), math.inf):
+            step = FIRST_WINDOW_BYTES
+            while self._base < stop and (self._held or not self._at_end):
+                self._take_window(step, stop)
+                if self._samples.part_is_ready():
+                    yield self._log(is_last=False)
+                    self._samples.begin_part()
+                step = min(2 * step, WINDOW_BYTES)
+        yield self._log(is_last=True)
+        if self._cut:
+            raise self._cut
+
+    def _log(self, is_last: bool) -> Log:
         catalog = self._catalog
         return Log(
-            traces=self._samples.traces(),
+            traces=self._samples.traces(is_last),
             info=catalog.info,
             parameters=catalog.parameters,
             texts=tuple(catalog.texts),
@@ -70,19 +84,41 @@ class _Reader:
             damage=tuple(catalog.damage),
         )
 
-    def _read_section(self, file: BinaryIO, start: int, stop: int) -> None:
-        self._base, step = start, FIRST_WINDOW_BYTES
-        while self._base < stop:
-            file.seek(self._base)
-            wanted = min(step + LOOKAHEAD_BYTES, stop - self._base)
-            data = file.read(wanted)
-            if len(data) < wanted:
-                raise StreamError("the file shrank while it was being read")
-            window = Window(data, self._base + wanted == stop, self._catalog.subscriptions)
-            window.scan(self._samples.body_sizes)
-            self._base += self._walk(window)
-            self._samples.collect(window)
-            step = min(2 * step, WINDOW_BYTES)
+    def _appended_offsets(self) -> list[int]:
+        records.check_magic(self._file.read(FILE_HEADER_BYTES))
+        self._fill(HEADER_BYTES)
+        size, kind = HEADER.unpack(self._buffer) if self._held == HEADER_BYTES else (0, 0)
+        if kind != records.FLAGS:
+            return []
+        self._fill(HEADER_BYTES + size)
+        if self._held < HEADER_BYTES + size or not records.is_well_formed(kind, self._buffer, HEADER_BYTES, size):
+            return []
+        offsets = records.appended_offsets(self._buffer[HEADER_BYTES:])
+        return sorted({offset for offset in offsets if offset >= self._base + self._held})
+
+    def _fill(self, size: int) -> None:
+        """Make the buffer this long, or as long as the file allows. It is used again, which spares the page faults."""
+        if len(self._buffer) != size:
+            self._buffer = self._buffer[: self._held] + bytes(size - self._held)
+        try:
+            with memoryview(self._buffer) as view:
+                while self._held < size and (count := self._file.readinto1(view[self._held :])):
+                    self._held += count
+            self._at_end = not self._file.peek(1)
+        except CutShortError as error:
+            self._cut, self._at_end = error, True
+        if self._held < size:
+            self._buffer = self._buffer[: self._held]
+
+    def _take_window(self, step: int, stop: float) -> None:
+        self._fill(int(min(step + LOOKAHEAD_BYTES, stop - self._base)))
+        window = Window(self._buffer, self._at_end or self._base + self._held == stop, self._catalog.subscriptions)
+        window.scan(self._samples.body_sizes)
+        taken = self._walk(window)
+        self._samples.collect(window)
+        self._base, self._held = self._base + taken, self._held - taken
+        with memoryview(self._buffer) as view:
+            view[: self._held] = view[taken:]
 
     def _walk(self, window: Window) -> int:
         """Take the window's records, and return where the next window starts."""
@@ -133,7 +169,7 @@ class _Reader:
         if resume is None and window.is_last and is_cut and not is_padding:
             self._samples.lose(position, 0, "cut")
             # ULog allows a section to stop mid-record where another is appended.
-            if self._in_final_section:
+            if self._at_end:
                 self._catalog.report(self._base + position, "the log ends in the middle of a record")
             return len(window.data)
         # Records have no checksum, and damage seldom begins on a boundary: the record before it is suspect too,

@@ -4,6 +4,8 @@ import re
 import struct
 
 MAGIC = b"ULog\x01\x12\x35"
+ENCRYPTED_MAGIC = b"ULogEnc"
+ENCRYPTED = "the log is encrypted; decrypt it first, with PX4's Tools/log_encryption"
 FILE_HEADER_BYTES = 16
 
 HEADER = struct.Struct("<HB")
@@ -52,8 +54,8 @@ class StreamError(ValueError):
 
 
 def check_magic(start: Bytes) -> None:
-    if start.startswith(b"ULogEnc"):
-        raise StreamError("the log is encrypted; decrypt it first, with PX4's Tools/log_encryption")
+    if start.startswith(ENCRYPTED_MAGIC):
+        raise StreamError(ENCRYPTED)
     if not start.startswith(MAGIC) or len(start) < FILE_HEADER_BYTES:
         raise StreamError("not a ULog: it does not begin with the ULog header")
 

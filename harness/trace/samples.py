@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from px4hil.trace.catalog import Gaps, Subscription
 from px4hil.trace.formats import Columns
@@ -14,6 +15,10 @@ from px4hil.trace.window import Offsets, Window
 _IDS = 2**16
 # Some topics are logged long after their timestamp, so the time at a gap is read from this many samples beside it.
 _NEIGHBOURS = 64
+# A part of a log begins and ends with this many bytes of samples that are its neighbour's: 20 s of a live capture.
+MARGIN_BYTES = 2**20
+# However slow a topic is, a part also begins with this many of its samples.
+MARGIN_ROWS = 64
 
 
 @dataclass
@@ -22,18 +27,45 @@ class _Table:
     first_loss: int
     """How many of the window's losses came before the subscription."""
     rows: bytearray = field(default_factory=bytearray)
+    """Room for samples end to end, of which `count` are in use."""
+    count: int = 0
     holes: list[Offsets] = field(default_factory=list)
+    marks: list[int] = field(default_factory=lambda: [0, 0, 0])
+    """The first row of this part's own, of the next part's context, and of the next part's own."""
 
-    def trace(self) -> Trace:
-        holes = np.unique(np.concatenate(self.holes)) if self.holes else np.empty(0, np.intp)
+    def append(self, samples: NDArray[np.void]) -> None:
+        start = self.count * samples.itemsize
+        try:
+            self.rows[start : start + samples.nbytes] = samples.view(np.uint8).data
+        except BufferError:  # It cannot grow while a column of an earlier part is alive.
+            self.rows = self.rows[:start] + samples.view(np.uint8).data
+        self.count += len(samples)
+
+    def trace(self, is_last: bool) -> Trace:
+        holes = np.concatenate(self.holes) if self.holes else np.empty(0, np.intp)
         source = self.subscription
-        return Trace(source.topic, source.instance, Columns(source.layout, self.rows), holes)
+        rows = np.frombuffer(self.rows, np.uint8, self.count * source.layout.size)
+        own = slice(self.marks[0] or None, None if is_last else self.marks[2])
+        return Trace(source.topic, source.instance, Columns(source.layout, rows), _distinct(holes), judged=own)
+
+    def begin_part(self) -> None:
+        size = self.subscription.layout.size
+        dropped = max(min(self.marks[1], self.marks[2] - MARGIN_ROWS), 0)
+        self.rows[: (self.count - dropped) * size] = self.rows[dropped * size : self.count * size]
+        self.holes = [kept for holes in self.holes if len(kept := holes[holes >= dropped] - dropped)]
+        self.count -= dropped
+        self.marks = [self.marks[2] - dropped] * 3
+
+
+def _distinct(ascending: Offsets) -> Offsets:
+    # np.unique would load numpy's masked arrays, which takes as long as reading 20 MB.
+    return ascending[np.diff(ascending, prepend=-1) > 0]
 
 
 class Samples:
     """Takes the places of data records and of losses in a window, and copies out the wanted samples all at once."""
 
-    def __init__(self, wanted: Callable[[str], bool]) -> None:
+    def __init__(self, wanted: Callable[[str], bool], part_bytes: float) -> None:
         self.gaps = Gaps()
         self.body_sizes = np.full(_IDS, -1, np.int32)
         self._wanted = wanted
@@ -42,6 +74,9 @@ class Samples:
         self._tables: list[_Table] = []
         self._numbers: dict[tuple[str, int], int] = {}
         self._newest_us = 0
+        self._part_bytes = part_bytes
+        self._marks_set = 0
+        self._new_bytes = 0
         self._runs: list[Offsets] = []
         self._singles: list[int] = []
         self._losses: list[tuple[int, int, str]] = []
@@ -89,8 +124,24 @@ class Samples:
         self._time_gaps(window, starts, identifiers)
         self._runs, self._singles, self._losses, self._strays = [], [], [], []
 
-    def traces(self) -> dict[tuple[str, int], Trace]:
-        return {key: self._tables[number].trace() for key, number in self._numbers.items() if self._tables[number].rows}
+    def traces(self, is_last: bool) -> dict[tuple[str, int], Trace]:
+        tables = {key: self._tables[number] for key, number in self._numbers.items()}
+        return {key: table.trace(is_last) for key, table in tables.items() if table.count}
+
+    def part_is_ready(self) -> bool:
+        """To be asked after each window, which moves a part on by at most one mark, so that margins are whole."""
+        if self._marks_set == 2:
+            return self._new_bytes >= MARGIN_BYTES
+        if self._new_bytes >= (MARGIN_BYTES if self._marks_set else self._part_bytes - MARGIN_BYTES):
+            self._marks_set, self._new_bytes = self._marks_set + 1, 0
+            for table in self._tables:
+                table.marks[self._marks_set] = table.count
+        return False
+
+    def begin_part(self) -> None:
+        self._marks_set = 0
+        for table in self._tables:
+            table.begin_part()
 
     def _copy_rows(self, window: Window, starts: Offsets, numbers: Offsets) -> None:
         wanted = np.flatnonzero(numbers >= 0)
@@ -106,9 +157,10 @@ class Samples:
             if self._strays:
                 lost = np.append(lost, strays[(stray_numbers == number) | (stray_sizes == size)])
             if len(lost):
-                table.holes.append(len(table.rows) // size + np.unique(own.searchsorted(lost)))
+                table.holes.append(table.count + _distinct(np.sort(own.searchsorted(lost))))
             if len(own):
-                table.rows += window.at_every_byte(f"V{size}")[own + SAMPLE_OFFSET].view(np.uint8).data
+                table.append(window.at_every_byte(f"V{size}")[SAMPLE_OFFSET:][own])
+                self._new_bytes += len(own) * size
 
     def _time_gaps(self, window: Window, starts: Offsets, identifiers: Offsets) -> None:
         values = window.at_every_byte("<u8")

@@ -32,6 +32,8 @@ class Trace:
     columns: Mapping[str, Column]
     holes: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     """Ascending indices of the samples just before which others may be missing; `len(trace)` for after the last."""
+    judged: slice = field(default_factory=lambda: slice(None), kw_only=True)
+    """The rows to be judged. In a part of a long trace, those around them are context, and another part's own."""
 
     def __len__(self) -> int:
         return len(self.columns["timestamp"])

@@ -24,7 +24,7 @@ _KNOWN_KIND = re.compile(b"[" + records.KNOWN_KINDS + b"]")
 class Window:
     """Bytes of a file. Records that start before `limit` are this window's; what lies past it is for looking ahead."""
 
-    def __init__(self, data: bytes, is_last: bool, subscriptions: Mapping[int, Subscription]) -> None:
+    def __init__(self, data: bytearray, is_last: bool, subscriptions: Mapping[int, Subscription]) -> None:
         self.data = data
         self.is_last = is_last
         self.limit = len(data) if is_last else len(data) - LOOKAHEAD_BYTES

@@ -1,12 +1,11 @@
 import json
 import subprocess
 import sys
-from math import nan
 
 import pytest
 
-from px4hil.cli import main
 from support import px4hil
+from support.checking import bad, good, idle
 from support.clean_logs import AT_US, TRIPLET, changed, clean, write_log
 from support.ulog import ULogBuilder
 
@@ -17,28 +16,6 @@ from px4hil.contracts import rule
 def low(trace):
     return {body}
 """
-
-
-@pytest.fixture
-def check(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as ended:
-            main(["check", *map(str, arguments)])
-        return (ended.value.code, *capsys.readouterr())
-
-    return run
-
-
-def good(path):
-    return write_log(path, clean())
-
-
-def bad(path):
-    return write_log(path, changed(clean(), {"x": nan}), changed(clean(TRIPLET), {"next.yaw": 4.712}))
-
-
-def idle(path):
-    return ULogBuilder().format("other", "uint64_t timestamp").sample("other", timestamp=1).write(path)
 
 
 def test_a_clean_log_passes_and_says_what_was_not_exercised(check, tmp_path):
@@ -87,6 +64,26 @@ def test_nothing_to_check_does_not_hide_behind_a_pass(check, tmp_path):
     assert check(nothing, bad(tmp_path / "c.ulg"))[0] == 1
 
 
+def test_timestamps_alone_prove_nothing(check, tmp_path):
+    unset = changed(clean(TRIPLET), {f"{place}.valid": False for place in ("previous", "current", "next")}, slice(None))
+    status, out, _ = check(write_log(tmp_path / "a.ulg", unset))
+    assert (status, "nothing to check but timestamps" in out) == (3, True)
+
+
+def test_what_is_absent_or_slow_is_named_with_its_setting(check, tmp_path):
+    (log,) = json.loads(check(write_log(tmp_path / "a.ulg", clean(step_us=100_000)), "--json")[1])["logs"]
+    lacks = {lack["topic"]: (lack["problem"], lack["remedy"]) for lack in log["lacks"]}
+    assert lacks["vehicle_local_position"] == ("only at 10 Hz", 'list "vehicle_local_position 0"')
+    assert lacks["obstacle_distance"] == ("absent", 'add 128 to SDLOG_PROFILE, or list "obstacle_distance 0"')
+    assert "vehicle_local_position" not in check(good(tmp_path / "b.ulg"))[1]
+
+
+@pytest.mark.parametrize(("comment", "cause"), [("", "none of its messages has"), ("[@range 0, 1]", "no log has")])
+def test_a_msg_folder_that_checks_nothing_is_named(check, tmp_path, comment, cause):
+    (tmp_path / "Winch.msg").write_text(f"uint64 timestamp\nfloat32 load # {comment}\n")
+    assert f"--msg {tmp_path}: not checked, because {cause}" in check(good(tmp_path / "a.ulg"), "--msg", tmp_path)[1]
+
+
 def test_damage_is_reported_and_the_rest_is_judged(check, tmp_path):
     path = good(tmp_path / "a.ulg")
     path.write_bytes(path.read_bytes()[:-50])
@@ -133,6 +130,6 @@ def test_a_plugins_rules_are_loaded(tmp_path, body, status, text):
 
 
 def test_judging_imports_nothing_heavy():
-    code = "import sys, px4hil.cli.check_output as o; o.all_rules(); print(*sys.modules)"
+    code = "import sys, px4hil.cli.check.command as c; c.Checker(None); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"pydantic", "pytest", "matplotlib", "rich", "pymavlink"} & set(modules)

@@ -9,15 +9,12 @@ import pytest
 from markdown_it import MarkdownIt
 from pyulog import ULog
 
-from px4hil.contracts.judge import judge
 from px4hil.contracts.results import FieldCoverage
 from px4hil.errors import InputError
 from px4hil.gate.policy import Waiver
 from px4hil.gate.record import FirmwareTime, Measurement, Step
 from px4hil.report import allure_results
-from px4hil.report.logs import write_log_results
 from px4hil.report.outputs import write_outputs
-from px4hil.trace.reader import read_log
 from support.records import (
     HASH,
     PLAN,
@@ -181,7 +178,7 @@ def test_checked_logs_get_the_same_results_and_never_release(tmp_path, capsys):
     paths = [tmp_path / "bad.ulg", tmp_path / "good.ulg"]
     for path, yaw_rad in zip(paths, (4.712, 1), strict=True):
         path.write_bytes(triplet_log(yaw_rad))
-    write_log_results(tmp_path / "out", ((path, judge(read_log(path))) for path in paths))
+    assert command(capsys, "check", *paths, "--out", tmp_path / "out")[0] == 1
     bad, good = results(tmp_path / "out")
     assert (bad["status"], good["status"]) == ("failed", "passed")
     assert {"Signals.png", "bad.ulg"} < attachments(tmp_path / "out", bad).keys()
@@ -189,5 +186,5 @@ def test_checked_logs_get_the_same_results_and_never_release(tmp_path, capsys):
     (tmp_path / "policy.toml").write_text('plan = "plan.toml"')
     status, _, err = command(capsys, "gate", tmp_path / "out", "--policy", tmp_path / "policy.toml")
     assert (status, "not a run folder" in err) == (2, True)
-    with pytest.raises(InputError, match="is a run folder"):
-        write_log_results(run_folder(tmp_path / "run"), [])
+    status, _, err = command(capsys, "check", *paths, "--out", run_folder(tmp_path / "run"))
+    assert (status, "is a run folder" in err) == (2, True)

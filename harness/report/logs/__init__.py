@@ -1,0 +1,1 @@
+"""What `px4hil check` found in a fleet's logs."""
