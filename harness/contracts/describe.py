@@ -1,7 +1,6 @@
 """The text of a failure."""
 
 from px4hil.contracts.results import Finding
-from px4hil.releases.findings import known_faults, link
 
 
 def describe(finding: Finding, stimulus: str = "", evidence: str = "") -> str:
@@ -13,6 +12,8 @@ def describe(finding: Finding, stimulus: str = "", evidence: str = "") -> str:
 
 
 def known_lines(finding: Finding, stimulus: str) -> list[str]:
+    from px4hil.releases.findings import known_faults, link  # slow to import, and `check` needs only the headline
+
     faults = known_faults(finding.rule, finding.message, stimulus)
     return [f"  known     {fault.title}{fault.fix and f', mended in {fault.fix}'}: {link(fault)}" for fault in faults]
 

@@ -40,6 +40,9 @@ def timespan_given(trace: Samples) -> Check:
 @flow_rule("FLOW-LIMITS", "max_flow_rate is positive, and 0 ≤ min_ground_distance < max_ground_distance")
 def limits_ordered(trace: Samples) -> Check:
     near, far, every = trace["min_ground_distance"], trace["max_ground_distance"], trace.where()
+    if "timestamp_sample" not in trace:
+        # Up to v1.13 each driver published the message itself, and some left out all three limits.
+        every = trace.where((near != 0) | (far != 0) | (trace["max_flow_rate"] != 0))
     return (
         every.expect(trace["max_flow_rate"] > 0, "max_flow_rate", "not above 0")
         & every.expect(far > 0, "max_ground_distance", "not above 0")

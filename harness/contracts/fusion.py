@@ -209,6 +209,7 @@ def nothing_unseen(trace: Samples) -> Check:
         entries = _Entries(trace["timestamp"][row].astype(np.int64), bearing_deg, distance_cm, clear)
         ok[start + place, sector] = _explained(entries, inputs)
     ok = ok[np.cumsum(fresh) - 1]
-    unprovable = ~ok.all(axis=1) & ~_inputs_complete(trace, inputs, known)
-    judged = Selection(trace, known.any(axis=1) & ~unprovable, int(np.count_nonzero(unprovable)))
+    maps, incomplete = trace.where(known.any(axis=1)).chosen, ~_inputs_complete(trace, inputs, known)
+    unprovable = maps & incomplete & ~ok.all(axis=1)
+    judged = Selection(trace, maps & ~unprovable, int(np.count_nonzero(unprovable)), blind=incomplete)
     return judged.expect(ok, "distances", f"which no input saw at that bearing, in sectors of {sector_deg:g}°")

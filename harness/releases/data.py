@@ -7,10 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from px4hil.releases import FOLDER, VARIABLE
 from px4hil.tomlfile import Document, Table, load_toml
-
-VARIABLE = "PX4HIL_RELEASES"
-FOLDER = Path(__file__).parent
 
 # These go into shell commands and the logger's list.
 Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")]

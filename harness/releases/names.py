@@ -1,13 +1,33 @@
 """What a build may call a thing. Each function gives the name itself first, and the build decides among them."""
 
 import functools
+import os
 import tomllib
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from px4hil.releases.data import FOLDER, Ability, Witness, sources
+from px4hil.releases import FOLDER, VARIABLE
 from px4hil.trace.trace import Log, Trace
+
+if TYPE_CHECKING:
+    from px4hil.releases.data import Ability, Releases, Witness
+
+
+def sources() -> tuple["Releases", ...]:
+    from px4hil.releases import data
+
+    return data.sources()
+
+
+def _tables(key: str) -> list[dict[str, Any]]:
+    """The `topics` or `fields` of each source. Judging needs only these, and need not wait for pydantic."""
+    return [getattr(each, key) for each in sources()] if os.environ.get(VARIABLE) else [_shipped_names()[key]]
+
+
+@functools.cache
+def _shipped_names() -> dict[str, Any]:
+    return tomllib.loads((FOLDER / "names.toml").read_text("utf-8"))
 
 
 def parameter_names(name: str) -> list[str]:
@@ -19,7 +39,7 @@ def command_names(name: str) -> list[str]:
 
 
 def topic_names(name: str) -> list[str]:
-    return _names(name, (each.topics for each in sources()))
+    return _names(name, _tables("topics"))
 
 
 def airframes(bench: Any, mode: Any) -> list[int]:
@@ -38,11 +58,11 @@ def assumed_defaults(mode: Any) -> dict[str, float]:
     return {name: value for each in reversed(sources()) for name, value in each.defaults.get(mode, {}).items()}
 
 
-def abilities() -> dict[str, Ability]:
+def abilities() -> dict[str, "Ability"]:
     return {name: ability for each in reversed(sources()) for name, ability in each.abilities.items()}
 
 
-def witnesses() -> dict[str, Witness]:
+def witnesses() -> dict[str, "Witness"]:
     """By the name under which a sensor is switched on and off in a test's timeline."""
     return {name: witness for each in reversed(sources()) for name, witness in each.stimuli.items()}
 
@@ -73,7 +93,7 @@ def known_as(topic: str, trace: Trace) -> Trace:
 def in_our_names(log: Log) -> Log:
     """The log with its topics and fields as the rules call them."""
     present = {topic for topic, _ in log.traces}
-    ours = {topic_in(topic, present.__contains__): topic for each in sources() for topic in each.topics}
+    ours = {topic_in(topic, present.__contains__): topic for table in _tables("topics") for topic in table}
     named = (known_as(ours.get(trace.topic, trace.topic), trace) for trace in log.traces.values())
     return replace(log, traces={(trace.topic, trace.instance): trace for trace in named})
 
@@ -90,7 +110,7 @@ def known_fields(topic: str) -> frozenset[str]:
 
 
 def _field_tables(topic: str) -> list[dict[str, list[str]]]:
-    return [each.fields[name] for each in sources() for name in topic_names(topic) if name in each.fields]
+    return [table[name] for table in _tables("fields") for name in topic_names(topic) if name in table]
 
 
 @functools.cache

@@ -6,7 +6,7 @@ import tomllib
 from collections import defaultdict
 from pathlib import Path
 
-from px4hil.releases.data import FOLDER
+from px4hil.releases import FOLDER
 from px4hil.spec import load_specs
 
 _HEADING = "# Each topic of PX4 since November 2022, with every field that it has had. Written by survey.py.\n"

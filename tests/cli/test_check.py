@@ -84,6 +84,23 @@ def test_a_msg_folder_that_checks_nothing_is_named(check, tmp_path, comment, cau
     assert f"--msg {tmp_path}: not checked, because {cause}" in check(good(tmp_path / "a.ulg"), "--msg", tmp_path)[1]
 
 
+def test_the_old_flow_topic_is_judged_by_the_fields_that_it_shares(check, tmp_path):
+    limits = (f"float {name}" for name in ("max_flow_rate", "min_ground_distance", "max_ground_distance"))
+    fields = (
+        "uint64_t timestamp",
+        "uint32_t integration_timespan",
+        "float ground_distance_m",
+        *limits,
+        "uint8_t quality",
+    )
+    log = ULogBuilder().format("optical_flow", *fields)
+    log.sample("optical_flow", timestamp=1, quality=9, integration_timespan=10_000, ground_distance_m=-1)
+    status, out, _ = check(log.write(tmp_path / "a.ulg"))
+    assert (status, "judged as vehicle_optical_flow" in out) == (0, True)
+    status, out, _ = check(log.sample("optical_flow", timestamp=2, quality=9).write(tmp_path / "a.ulg"))
+    assert (status, "VIOLATED  FLOW-TIMESPAN" in out) == (1, True)
+
+
 def test_damage_is_reported_and_the_rest_is_judged(check, tmp_path):
     path = good(tmp_path / "a.ulg")
     path.write_bytes(path.read_bytes()[:-50])

@@ -67,12 +67,12 @@ def test_an_input_that_was_not_logged_leaves_a_ghost_inconclusive():
     scan, fused = seeing(SCAN, {0: 600}), changed(seeing(FUSED, {0: 600}), {("distances", 30): 300})
     lost_us = START_US + (AT - 1) * STEP_US
     assert fusion(scan, fused) == ("violated", 0)
-    assert fusion(taken(scan, slice(None, None, 2)), fused) == ("held", 1)
+    assert fusion(taken(scan, slice(None, None, 2)), fused) == ("not exercised", 1)
     assert fusion(scan, fused, gaps=(Gap(lost_us, lost_us + 1, "dropout"),)) == ("held", 1)
     assert fusion(fused) == ("not exercised", len(fused))
 
 
-@pytest.mark.parametrize(("maps_later", "expected"), [(1, ("held", 1)), (6, ("violated", 0))])
+@pytest.mark.parametrize(("maps_later", "expected"), [(1, ("not exercised", 1)), (6, ("violated", 0))])
 def test_a_source_that_the_logger_has_not_found_may_hide_behind_a_newer_input(maps_later, expected):
     scan, fused = seeing(SCAN, {0: 600}), changed(seeing(FUSED, {0: 600}), {("distances", 30): 300})
     row = AT + maps_later

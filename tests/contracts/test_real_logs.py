@@ -75,7 +75,7 @@ def test_each_fault_of_a_real_reset_is_caught(axis):
     assert f"LPOS-STEP-{axis}" not in broken(judge(log_of(trace)))
     faults = [
         ("DELTA", {counter: np.uint8(255)}),  # stuck
-        ("COUNTER", {counter: 1}),  # skips
+        ("COUNTER", {counter: 3}),  # skips
         ("COUNTER", {counter: np.uint8(254)}),  # goes back
         ("STEP", {delta: -2 * more}),  # wrong sign
         ("STEP", {delta: more}),  # wrong size
