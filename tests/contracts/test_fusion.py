@@ -68,7 +68,7 @@ def test_an_input_that_was_not_logged_leaves_a_ghost_inconclusive():
     lost_us = START_US + (AT - 1) * STEP_US
     assert fusion(scan, fused) == ("violated", 0)
     assert fusion(taken(scan, slice(None, None, 2)), fused) == ("not exercised", 1)
-    assert fusion(scan, fused, gaps=(Gap(lost_us, lost_us + 1, "dropout"),)) == ("held", 1)
+    assert fusion(scan, fused, gaps=(Gap(lost_us, lost_us + 1, "dropout"),)) == ("not exercised", 1)
     assert fusion(fused) == ("not exercised", len(fused))
 
 
