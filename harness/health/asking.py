@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import BinaryIO, TypeVar
 
 from px4hil.bench.core.bench import Bench
-from px4hil.bench.core.modules import is_unknown_command
+from px4hil.bench.core.modules import how_to_add, is_unknown_command
 from px4hil.errors import FirmwareError, UnavailableError
 from px4hil.link.commands import RefusedError
 from px4hil.link.ftp import ChecksumError
@@ -33,7 +33,10 @@ class Asker:
             text = retrying(TRIES)(self._bench.shell.run, line, timeout_s)
         self.keep(line, text)
         if is_unknown_command(text):
-            raise UnavailableError(f"this build has no `{line.split()[0]}` command")
+            name = line.split()[0]
+            # A simulator's shell is not NuttX's, whatever it is built with.
+            advice = how_to_add(name) if self._bench.identity.kind != "sitl" else ""
+            raise UnavailableError(f"this build has no `{name}` command{advice}")
         return text
 
     def read(self, line: str, parse: Callable[[str], T], timeout_s: float = 10) -> T:

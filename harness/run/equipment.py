@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TypeVar
 
-from px4hil.bench.core.modules import module_status
+from px4hil.bench.core.modules import how_to_add, module_status
 from px4hil.errors import UnavailableError
 from px4hil.gate.record import Step
 from px4hil.rig.emulators.base import Emulator
@@ -42,7 +42,7 @@ def emulator(case: Case, name: str) -> Iterator[Emulator]:
 
     with case.spending("settle_s"):
         if (status := module_status(bench.shell, sensor.driver)) is None:
-            raise UnavailableError(f"this build has no {sensor.driver} driver")
+            raise UnavailableError(f"this build has no {sensor.driver} driver{how_to_add(sensor.driver)}")
         if "not running" in status:
             case.on_exit.append(stop)
         else:

@@ -124,7 +124,11 @@ def test_a_mission_is_stored_and_one_that_is_refused_names_its_item(link):
     assert [(item["x"], item["z"]) for item in read_mission(link)] == [(471234567, 5), (471234567, 6)]
 
 
-def test_a_stream_that_was_left_on_starts_again_with_its_header(link):
+def test_a_stream_that_was_left_on_starts_again_with_its_header(board, link):
+    (board.card / "etc/logging").mkdir(parents=True, exist_ok=True)
+    (board.card / "etc/logging/logger_topics.txt").write_text("vehicle_local_position 0\n")
+    for line in ("logger stop", "logger start"):
+        Shell(link).run(line)
     for _ in range(2):
         stream = LogStream(link)
         stream.start()

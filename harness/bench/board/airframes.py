@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from px4hil.bench.board.controller import Controller
 from px4hil.bench.core.bench import Bench
 from px4hil.bench.core.modes import Mode
-from px4hil.bench.core.modules import module_status
+from px4hil.bench.core.modules import how_to_add, module_status
 from px4hil.link.parameters import Parameters, Value
 from px4hil.releases.names import airframes
 
@@ -14,8 +14,6 @@ _SIMULATED_AIRFRAMES = range(1000, 2000)
 _NO_AIRFRAME = 0
 # A quadrotor, and for a build without one an aeroplane.
 _GENERIC = [4001, 2100]
-# It brings pwm_out_sim and the simulation airframes with it.
-_SIH_OPTION = "CONFIG_MODULES_SIMULATION_SIMULATOR_SIH=y"
 # From the first IMU sample to an estimator that runs, which takes some milliseconds.
 _ESTIMATOR_START_US = 2_000_000
 
@@ -31,7 +29,7 @@ def airframes_for(mode: Mode, original: Mapping[str, Value]) -> list[int]:
         return _GENERIC if own == _NO_AIRFRAME or own in _SIMULATED_AIRFRAMES else [own]
     named = airframes("board", mode)
     # SYS_HITL alone makes a board take fed sensors, and many builds lack the simulation airframes.
-    return named if mode.flies else [number for number in named if number not in _SIMULATED_AIRFRAMES] + _GENERIC
+    return named if mode.flies else named + _GENERIC
 
 
 def simulates(parameters: Mapping[str, Value]) -> bool:
@@ -64,5 +62,5 @@ def estimator_is_stuck(bench: Bench) -> bool:
 def missing_module(bench: Bench, mode: Mode) -> str:
     """Why this build cannot have the mode; empty if it can. Some default builds leave these out to save flash."""
     if mode.flies and bench.identity.kind == "board" and module_status(bench.shell, "simulator_sih") is None:
-        return f"this build has no simulator_sih, which {mode} mode needs; build with {_SIH_OPTION}"
+        return f"this build has no simulator_sih, which {mode} mode needs{how_to_add('simulator_sih')}"
     return ""

@@ -25,7 +25,8 @@ _EVERY_MODE: Mapping[str, Value] = {
     "SDLOG_MODE": 0,
 }
 _SIMULATED: Mapping[str, Value] = {
-    # No real sensor or actuator on CAN.
+    # No real sensor or actuator on CAN, and no real receiver: the start-up script stops only the first.
+    "GPS_2_CONFIG": 0,
     "UAVCAN_ENABLE": 0,
     "CYPHAL_ENABLE": 0,
     # There is one simulated IMU, and an estimator that is told of several waits for them.
@@ -50,8 +51,9 @@ _RELIED_ON = {Mode.CARRIED: _CARRIED, **{mode: _FLYING for mode in Mode if mode.
 # What a simulation leaves as the owner has it: links and ports, the electrical side of outputs, the buzzer, the
 # board's history, and calibrations, which hold only for the sensors that they name.
 _KEPT = re.compile(
-    r"MAV_(?!TYPE).*|SER_.*|SYS_USB_AUTO|USB_MAV_MODE|(?!SENS_|GPS_|SF45_).*_(CFG|CONFIG)|SYS_(AUTOSTART|HITL|PARAM_VER)"
-    r"|(?!HIL_ACT_).*_((DIS|MIN|MAX|CENT|FAIL|TIM)\d+|REV)|DSHOT_.*|CBRK_BUZZER|LND_FLIGHT.*|COM_FLIGHT.*|CAL_.*|TC_.*"
+    r"MAV_(?!TYPE).*|SER_.*|SYS_USB_AUTO|USB_MAV_MODE|(?!SENS_|GPS_|SEP_|UWB_|SF45_).*_(CFG|CONFIG)"
+    r"|SYS_(AUTOSTART|HITL|PARAM_VER)|DSHOT_.*|CBRK_BUZZER|LND_FLIGHT.*|COM_FLIGHT.*|CAL_.*|TC_.*"
+    r"|(?!HIL_ACT_|CA_|SENS_).*_((DIS|MIN|MAX|CENT|FAIL|TIM)\d+|REV)"
 )
 _CALIBRATED = re.compile(r"(CAL_[A-Z]+\d_)ID")
 _BUS_MASK, _SIMULATED_BUS = 0b111, 4
