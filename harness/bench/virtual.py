@@ -11,6 +11,7 @@ from pathlib import Path
 
 from px4hil.bench.board.bench import BoardBench
 from px4hil.bench.config.file import BenchFile
+from px4hil.bench.core.abilities import NOT_MODELLED, REAL_FIRMWARE
 from px4hil.bench.core.process import DYING_S, DiedError, ending
 from px4hil.errors import BenchError
 from px4hil.link.firmware_file import Firmware
@@ -37,6 +38,10 @@ class VirtualBench(BoardBench):
         described = {"safety": {"propellers_off": True}, **started.get("bench", {}), "name": "virtual", "board": board}
         # Every virtual controller has the same UID and is thrown away, so its locks and journal go with it.
         super().__init__(BenchFile.model_validate(described), firmware=firmware, state=self._scratch / "state")
+
+    def lacks(self, need: str) -> str:
+        # Known without a boot, unlike on a bench file that leads to a stand-in.
+        return NOT_MODELLED if need == REAL_FIRMWARE else super().lacks(need)
 
     def diagnose(self, trouble: BaseException | None) -> BaseException | None:
         if isinstance(trouble, BenchError):

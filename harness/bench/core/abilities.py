@@ -6,6 +6,9 @@ from px4hil.link.logstream import LogStream
 from px4hil.releases.names import abilities, known_fields
 from px4hil.tomlfile import suggestion
 
+REAL_FIRMWARE = "real_firmware"
+NOT_MODELLED = "the virtual controller does not model what this test is about; it needs real PX4"
+
 
 def is_of_the_build(need: str) -> bool:
     return "." in need or need in abilities()

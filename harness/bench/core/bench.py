@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 from contextlib import AbstractContextManager, contextmanager
 
 from px4hil.bench.config.file import BenchFile
-from px4hil.bench.core.abilities import build_lacks, is_of_the_build
+from px4hil.bench.core.abilities import NOT_MODELLED, REAL_FIRMWARE, build_lacks, is_of_the_build
 from px4hil.bench.core.changes import Changes
 from px4hil.bench.core.identity import identify
 from px4hil.bench.core.modes import Mode, mode_parameters
@@ -64,6 +64,8 @@ class Bench(ABC):
 
         Or it is something of the build's, of which only a running controller can be found to lack any.
         """
+        if need == REAL_FIRMWARE:
+            return NOT_MODELLED if self._identity and self._identity.kind == "virtual" else ""
         if is_of_the_build(need):
             return build_lacks(need, self.params, self.stream) if self.mode else ""
         return "" if need in (*Mode, "reboot") else f"the {self.name} bench has no {need.replace('_', ' ')}"
