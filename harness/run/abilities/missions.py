@@ -1,6 +1,7 @@
 """What a ground station does with a mission, a fence and rally points."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from px4hil.errors import FirmwareError, InputError
 from px4hil.link.commands import RefusedError, enum_name
@@ -12,6 +13,11 @@ from px4hil.run.case import Case
 from px4hil.run.samples import Sample
 
 _ITEMS_SAID = 3
+# They mean the same. Older builds accept a rally point in the first, and then return to 0°, 0°.
+_PLAIN_FRAMES = {
+    mav.MAV_FRAME_GLOBAL_INT: mav.MAV_FRAME_GLOBAL,
+    mav.MAV_FRAME_GLOBAL_RELATIVE_ALT_INT: mav.MAV_FRAME_GLOBAL_RELATIVE_ALT,
+}
 _MODELLED = {
     *(mav.MAV_CMD_NAV_WAYPOINT, mav.MAV_CMD_NAV_LOITER_UNLIM, mav.MAV_CMD_NAV_LOITER_TIME),
     *(mav.MAV_CMD_NAV_TAKEOFF, mav.MAV_CMD_NAV_LAND, mav.MAV_CMD_DO_CHANGE_SPEED),
@@ -72,7 +78,8 @@ class Mission:
         # A board's journal keeps its mission, but not these.
         self._host.require("a fence or rally points that a test may replace", simulator=True)
         self._host.boot_afterwards()
-        self._send(name, _checked(items), kind, refused=False)
+        items = [replace(item, frame=_PLAIN_FRAMES.get(item.frame, item.frame)) for item in _checked(items)]
+        self._send(name, items, kind, refused=False)
 
     def _send(self, name: str, items: Sequence[MissionItem], kind: int, refused: bool) -> None:
         self._timeline.stimulus(", ".join([f"{name} of {len(items)} items", *map(_said, items[:_ITEMS_SAID])]))
