@@ -11,6 +11,7 @@ from px4hil.bench.core.witnesses import FUSION_FLAGS
 from px4hil.contracts.resets import RESETS_AT_START
 from px4hil.errors import BenchError
 from px4hil.gate.record import CaseRecord
+from px4hil.link.dialect import mav
 from px4hil.link.parameters import FLOAT_EPSILON, Value
 from px4hil.releases.names import witnesses
 from px4hil.run.timeline import Timeline
@@ -27,7 +28,11 @@ _ESTIMATOR_US = 3_000_000
 _INSTANCES = 4
 # Of a value that has been a float32.
 _ROUNDING = 1e-7
-_VEHICLE_TYPES = {Mode.FLYING: (1, "a rotorcraft"), Mode.AEROPLANE: (2, "an aeroplane")}
+# MAVLink's numbers, since v1.16 counts PX4's own vehicle_type from 0 and the other releases from 1.
+_SYSTEM_TYPES = {
+    Mode.FLYING: ((mav.MAV_TYPE_QUADROTOR, mav.MAV_TYPE_HEXAROTOR, mav.MAV_TYPE_OCTOROTOR), "a multicopter"),
+    Mode.AEROPLANE: ((mav.MAV_TYPE_FIXED_WING,), "an aeroplane"),
+}
 
 
 class Preparation:
@@ -68,10 +73,10 @@ class Preparation:
 
     def _vehicle(self) -> Iterator[str]:
         mode, status = Mode(self._record.mode), self._bench.stream.trace("vehicle_status", 0)
-        if mode in _VEHICLE_TYPES and len(status) and "vehicle_type" in status:
-            number, name = _VEHICLE_TYPES[mode]
-            if not (status["vehicle_type"] == number).any():
-                yield f"the vehicle is not {name}: its vehicle_type is {status['vehicle_type'][-1]}"
+        if mode in _SYSTEM_TYPES and len(status) and "system_type" in status:
+            numbers, name = _SYSTEM_TYPES[mode]
+            if (found := status["system_type"][-1]) not in numbers:
+                yield f"the vehicle is not {name}: its system_type is {found}"
 
     def _stimuli(self) -> Iterator[str]:
         for name, witness in witnesses().items():

@@ -36,11 +36,11 @@ def test_distance_follows_rangefinder(sensors, capture, measure):
     lost = position.wait_for(**unaided, within_s=10)
     # PX4 gives a silent sensor up to 7 s, and its estimator runs up to 0.2 s behind.
     measure("time to invalid", lost.after_s, "s", high=7.3)
-    position.expect(**unaided, for_s=0.5)
+    later = position.expect(**unaided, for_s=1)
     if doubts:
         # No better than the sensor's centimetre, and at worst the barometer's half metre, which older firmware adds.
         measure("deviation", np.sqrt(lifted.dist_bottom_var), "m", low=0.01, high=0.8)
-        measure("growth of dist_bottom_var", lost.dist_bottom_var / lifted.dist_bottom_var, low=2)
+        measure("growth of dist_bottom_var", later["dist_bottom_var"][-1] / lifted.dist_bottom_var, low=2)
 
 
 @requirement("LPOS-DIST-FLOW", "The flow bit is set while flow is used for dist_bottom")
