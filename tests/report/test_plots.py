@@ -5,8 +5,9 @@ import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from px4hil.gate.record import Step
+from px4hil.gate.record import Look, Measurement, Step
 from px4hil.report import plots
+from px4hil.report.plots.close_up import close_up
 from px4hil.report.plots.flow import flow_against_gyro
 from px4hil.report.plots.scene import Scene, as_png, draw_line
 from px4hil.report.plots.sectors import sectors
@@ -48,6 +49,22 @@ def test_a_flag_brings_its_values_shading_and_resets():
     assert set(drawn["xy_valid"].get_paths()[0].vertices[:, 0]) == {2, 4}
     assert [lines.get_segments()[0][0, 0] for lines in figure.axes[0].collections[:2]] == [1.5, 3]
     assert as_png(figure, rehearsal=True).startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("value", "panels", "marked_s"), [(-3, 1, [42, 43]), (-2.5, 2, [41, 42, 43])])
+def test_a_failure_is_shown_from_its_stimulus_on_with_the_limit_and_the_offenders(value, panels, marked_s):
+    columns = {"timestamp": np.arange(1, 61) * 10**6, "z": -np.clip(np.arange(1, 61) - 40.0, 0, 3)}
+    failure = observed("measurement", topic=POSITION, field="depth", timestamp=43_000_000)
+    failure.look = Look(field="z", start_us=41_000_000, end_us=43_000_000, low=-1)
+    steps = [Step(kind="stimulus", text="lifted", start_us=40_000_000, end_us=40_000_000)]
+    measured = [Measurement(name="depth", value=value, low=-1)]
+    figure = close_up(scene({POSITION: columns}, {}, steps=steps, violations=[failure], measurements=measured))
+    # A value that is none of the samples was worked out from them, so the limit is not theirs.
+    assert (len(figure.axes), figure.axes[0].get_xlim()) == (panels, pytest.approx((39, 44), abs=0.1))
+    assert list(labelled(figure.axes[-1])["at least -1"].get_ydata()) == [-1, -1]
+    assert (
+        list(labelled(figure.axes[0])["offending samples" if panels == 1 else "samples read"].get_xdata()) == marked_s
+    )
 
 
 def test_thinning_keeps_a_single_spike_and_a_single_nan():

@@ -111,6 +111,7 @@ def test_reruns_and_time_outs(tmp_path):
     outcomes = {name: [case.outcome for case in outputs.cases(f"test_{name}")] for name in ("flaky", "cured", "slow")}
     assert outcomes == {"flaky": ["failed", "passed"], "cured": ["bench error", "passed"], "slow": ["crashed"]}
     assert all("red" in colours for colours in outputs.colours("test_flaky").values())
+    assert outputs.colours("test_flaky")["--junitxml"] == ["red", "red"]
     assert all(colours[-1] == "green" for colours in outputs.colours("test_cured").values())
     assert "2 failed, 1 passed, 2 rerun" in outputs.result.stdout
 

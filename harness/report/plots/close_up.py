@@ -84,6 +84,7 @@ def _mark_offence(axes: Axes, trace: Trace, field: str, seen: Observed, with_lim
     if look is None:
         listed = [int(sample.get("timestamp", 0)) for sample in seen.finding.samples] or [seen.finding.timestamp]
         marked = np.broadcast_to(np.isin(times_us, listed)[:, None], values.shape)
+        what = f"first {what}" if seen.finding.count > len(listed) else what
         _draw_limits(axes, *_stated_limits(seen.finding.message))
     else:
         marked = np.broadcast_to(((times_us >= look.start_us) & (times_us <= look.end_us))[:, None], values.shape)
