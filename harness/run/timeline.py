@@ -14,7 +14,7 @@ from px4hil.contracts.results import Finding
 from px4hil.errors import BenchError, FirmwareError, InputError, UnavailableError
 from px4hil.gate.record import CaseRecord, Look, Observed, Step
 from px4hil.run.failures import Doubt, Failure
-from px4hil.run.frames import here, is_ours, raiser, theirs
+from px4hil.run.frames import here, theirs
 
 T = TypeVar("T")
 
@@ -121,8 +121,6 @@ class Timeline:
             self._keep(seen, error, traceback or theirs(error.__traceback__), doubt or self.doubt("after_s" in message))
         else:
             self.troubles.append(error)
-            if isinstance(error, BenchError) and (frame := raiser(error)) and is_ours(frame):
-                self.withdraw([failure for failure in self.failures if failure.error is error.__context__])
 
     def fail(self, seen: Observed, doubt: Doubt | None) -> FirmwareError:
         """Fail the test, whether or not the error that this gives is raised, or caught."""
