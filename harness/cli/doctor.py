@@ -16,6 +16,7 @@ def register(app: typer.Typer) -> None:
 def doctor(
     bench: Annotated[Path | None, typer.Option(metavar="FILE", help="A board's bench file.")] = None,
     sitl: Annotated[Path | None, typer.Option(metavar="BUILD_DIR", help="A PX4 simulator build.")] = None,
+    plan: Annotated[str, typer.Option(metavar="NAME|FILE", help="Say how much of this plan it can run.")] = "release",
 ) -> None:
     """Check a bench, or this machine and the virtual bench, and say how to mend it. Changes nothing."""
     from px4hil.bench.config.file import load_bench_file
@@ -23,16 +24,17 @@ def doctor(
     from px4hil.bench.doctor.machine import examine_machine, examine_ports, examine_sitl, examine_virtual_bench
     from px4hil.bench.sitl.folder import check_build
     from px4hil.bench.state.folder import state_folder
+    from px4hil.cli.demands import outlook_of
     from px4hil.report.text import counted, one_line
 
     if bench and sitl:
         raise InputError("give either --bench or --sitl, not both")
     state = state_folder()
     if bench:
-        notes = examine_bench(load_bench_file(bench), state)
+        notes = examine_bench(load_bench_file(bench), state, outlook_of(plan))
     elif sitl:
         check_build(sitl)
-        notes = examine_sitl(sitl)
+        notes = examine_sitl(sitl, outlook_of(plan))
     else:
         notes = chain(examine_ports(state), examine_virtual_bench())
     verdicts = []

@@ -33,7 +33,7 @@ def run_plan(settings: Settings, out: Path | None, report: bool, pytest_args: Se
         console = Console(file=output, soft_wrap=True)
         progress = Progress(console)
         try:
-            status = pytest.main([*_arguments(settings, out, report, cache), *pytest_args], plugins=[progress])
+            status = pytest.main([*pytest_arguments(settings, out, report, cache), *pytest_args], plugins=[progress])
             if progress.recorder is None or not progress.recorder.run_dir.joinpath("run.json").exists():
                 return Exit.BAD_INPUT if status == pytest.ExitCode.USAGE_ERROR else Exit.NOT_PROVEN
             record, run_dir = progress.recorder.record, progress.recorder.run_dir
@@ -47,7 +47,7 @@ def run_plan(settings: Settings, out: Path | None, report: bool, pytest_args: Se
     return run_status(record)
 
 
-def _arguments(settings: Settings, out: Path | None, report: bool, cache: bool) -> list[str]:
+def pytest_arguments(settings: Settings, out: Path | None, report: bool, cache: bool) -> list[str]:
     plan = load_plan(settings.plan)
     arguments = ["-p", "px4hil", "-qq", "--no-summary", *settings.options("--px4hil-")]
     arguments += [f"--px4hil-out={out}"] * bool(out) + ["--px4hil-no-report"] * (not report)

@@ -46,17 +46,17 @@ class Case:
         self.parameters = self._preparation.parameters
         """Those that the test has set."""
         self._log: BinaryIO | None = None
-        self._topics: frozenset[str] = frozenset()
+        self._topics: Mapping[str, int] = {}
         self._mark: int | None = None
         self._started = (time.monotonic(), bench.link.waited_us)
         record.started = datetime.now(UTC)
         bench.link.tlog = self.evidence.tlog
         self.timeline.on_turn = self._keep_log_small
 
-    def begin(self, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str]) -> None:
+    def begin(self, mode: Mode, parameters: Mapping[str, Value], topics: Mapping[str, int]) -> None:
         bench = self.bench
         self.record.mode = mode.value
-        self._topics = topics - STANDARD_TOPICS
+        self._topics = {topic: ms for topic, ms in topics.items() if topic not in STANDARD_TOPICS}
         with self.spending("boot_s"):
             bench.enter(mode)
         self.record.identity = bench.identity
@@ -84,8 +84,8 @@ class Case:
         """Watch a topic. One that is not streamed yet is added, which begins a new log."""
         if not (topic.isascii() and topic.isidentifier()):
             raise InputError(f"{topic!r} cannot be the name of a topic")
-        if topic not in STANDARD_TOPICS | self._topics:
-            self._topics |= {topic}
+        if topic not in STANDARD_TOPICS and topic not in self._topics:
+            self._topics = {**self._topics, topic: 0}
             with self.new_log(), self.spending("settle_s"):
                 self.bench.stream_topics(self._topics)
                 # A new logger begins with the last sample of each topic, which may be an earlier test's.

@@ -60,7 +60,7 @@ class Runner:
         return Case(bench, record, Evidence(self._run_dir, record.test, self._worker), self._settings)
 
     def begin(
-        self, case: Case, mode: Mode, parameters: Mapping[str, Value], topics: frozenset[str], needs: Sequence[str]
+        self, case: Case, mode: Mode, parameters: Mapping[str, Value], topics: Mapping[str, int], needs: Sequence[str]
     ) -> None:
         self._judged = Judged()
         try:
@@ -73,7 +73,7 @@ class Runner:
             raise
         self._has_begun = True
         # What a build has is known only now that it runs.
-        for topic in sorted(topics - known_topics()):
+        for topic in sorted(topics.keys() - known_topics()):
             case.capture(topic)
         if reasons := [reason for need in needs if (reason := case.bench.lacks(need))]:
             raise UnavailableError("; ".join(reasons))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from px4hil.bench.core.budget import overflow
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.topics import STANDARD_TOPICS
 from px4hil.contracts.describe import describe
@@ -50,6 +51,7 @@ class Judged:
     gaps: list[tuple[str, Gap]] = field(default_factory=list)
     logs: dict[str, Log] = field(default_factory=dict)
     """Those that are worth a plot, so that none is read twice."""
+    overflow: str = ""
     patchy: list[str] = field(default_factory=list)
     """The entries of `unproven` that mean only that samples are missing, and not that a stimulus was spoilt."""
 
@@ -71,6 +73,7 @@ def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]
         log = read_log(case.evidence.run_dir / path)
         judgement = judge(log, specs)
         record.gaps += len(log.gaps)
+        judged.overflow = judged.overflow or (overflow(log) if log.gaps else "")
         if starved := judgement.violations and record.mode == Mode.CARRIED and _starvation(log):
             record.unproven.append(starved)
         record.unproven += log.damage
@@ -105,7 +108,8 @@ def conclude(case: Case, judged: Judged, crash: Observed | None) -> None:
     record, timeline = case.record, case.timeline
     if case.paused_s > _MAX_PAUSE_S and any(seen.source != "rule" for seen in record.violations):
         record.unproven.append(f"the host was too busy to feed the sensors for {case.paused_s:.2f} s")
-    holes = [f"the capture has {record.gaps} holes from lost packets"] * bool(record.gaps) + record.unproven
+    lost = "; ".join(filter(None, [f"the capture has {record.gaps} holes from lost packets", judged.overflow]))
+    holes = [lost] * bool(record.gaps) + record.unproven
     # What a rule finds is in the samples that did arrive. What a test misses may have been in those that did not.
     if holes and not any(seen.source == "rule" for seen in record.violations):
         doubtful = [seen for seen in record.violations if _is_in_doubt(seen, case, judged)]

@@ -8,15 +8,19 @@ import pytest
 
 from px4hil.bench.doctor import ports as doctor_ports
 from px4hil.bench.doctor.controller import link_speed
+from px4hil.bench.doctor.forecast import Demand, Outlook
 from px4hil.bench.state.lock import Locks
 from px4hil.cli import main
-from support import needs_sitl
+from support import needs_sitl, px4hil
+from support.plans import write_plan
 from support.virtual_process import VirtualProcess
 
 
 @pytest.fixture
 def doctor(capsys, monkeypatch, tmp_path):
     monkeypatch.setenv("PX4HIL_STATE_DIR", str(tmp_path / "state"))
+    # Collecting a plan takes a pytest of its own, which one test below has.
+    monkeypatch.setattr("px4hil.cli.demands.outlook_of", lambda _: Outlook("one", [Demand("A-B", ["carried"], [], [])]))
 
     def run(*arguments):
         with pytest.raises(SystemExit) as end:
@@ -179,3 +183,31 @@ def test_bad_input_and_a_build_that_cannot_run(doctor, tmp_path):
 def test_a_simulator_build(doctor):
     status, output = doctor("--sitl", os.environ["PX4HIL_SITL"])
     assert (status, "boots and streams" in output) == (0, True), output
+
+
+def test_it_says_how_much_of_a_plan_can_run_and_why_not_the_rest(virtual, tmp_path):
+    source = """
+        @requirement("A-RUNS", "")
+        def test_runs(sensors, capture): ...
+
+        @requirement("A-FLIES", "")
+        @pytest.mark.parametrize("way", "ne")
+        def test_flies(flight, way): ...
+
+        @requirement("A-DRIVER", "")
+        def test_driver(ublox): ...
+
+        @requirement("A-TOPIC", "")
+        @needs(topics={"wind": 100})
+        def test_topic(capture): ...
+    """
+    plan, bench = write_plan(tmp_path, source), bench_on(virtual.port, tmp_path)
+
+    result = px4hil("doctor", "--bench", bench, "--plan", plan, env={"PX4HIL_STATE_DIR": str(tmp_path)}, cwd=tmp_path)
+
+    assert re.search(r"^ok +plan +1 of the 5 tests of mine", result.stdout, re.M), result.stdout + result.stderr
+    reasons = [each for each in troubles(result.stdout, "warning") if each.startswith("plan")]
+    patterns = ["2 will not run.*propellers_off.*A-FLIES", "no ublox: A-DRIVER", "no topic wind: A-TOPIC"]
+    assert [bool(re.search(*pair)) for pair in zip(patterns, reasons, strict=True)] == [True] * 3, reasons
+    assert not (tmp_path / "reports").exists()
+    assert virtual.parameters() == {}

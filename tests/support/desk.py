@@ -60,7 +60,7 @@ def _test(runner, body, mode=Mode.CARRIED, needs=(), **parameters):
     case = error = None
     try:
         case = runner.open_case(record, [mode, *needs])
-        runner.begin(case, mode, parameters, frozenset())
+        runner.begin(case, mode, parameters, {})
         body(case)
     except Exception as raised:
         error = raised

@@ -79,7 +79,10 @@ def is_there(virtual):
 
 def test_its_bench_file_loads_with_every_part(virtual, tmp_path):
     bench = load_bench_file(virtual.bench_file(tmp_path / "bench.toml"))
-    assert [name for name, part in (*bench, *bench.instruments, *bench.emulators) if not part] == ["labgrid"]
+    assert [name for name, part in (*bench, *bench.instruments, *bench.emulators) if not part] == [
+        "labgrid",
+        "vectornav",
+    ]
 
 
 def test_it_runs_only_on_good_power(virtual):

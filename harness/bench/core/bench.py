@@ -1,7 +1,7 @@
 """What the three benches have in common: one controller, brought into a mode and made to stream its log."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 
 from px4hil.bench.config.file import BenchFile
@@ -44,7 +44,7 @@ class Bench(ABC):
         self._identity: Identity | None = None
         self._digests: dict[str, str] = {}
         """What the bench knows of the binary beyond the controller's own word, as fields of its identity."""
-        self._topics: Set[str] = frozenset()
+        self._topics: Mapping[str, int] = {}
         self._lacking_topics: set[str] = set()
 
     @property
@@ -113,8 +113,8 @@ class Bench(ABC):
         """Make the next `enter` boot afresh. What a failed test leaves behind must not fail the next."""
         self.mode = None
 
-    def stream_topics(self, extra: Set[str]) -> None:
-        """Stream these beside the standard topics. Changing them begins a new log."""
+    def stream_topics(self, extra: Mapping[str, int]) -> None:
+        """Stream these beside the standard topics, each every so many milliseconds. A change begins a new log."""
         if extra != self._topics:
             self._topics = extra
             self._start_logger()
@@ -176,7 +176,7 @@ class Bench(ABC):
     def _start_logger(self) -> None:
         if self.stream.is_on:
             self.stream.stop()
-        topics = STANDARD_TOPICS | self._topics
+        topics = STANDARD_TOPICS.union(self._topics)
         self.changes.write_file(self.card, LIST_FILE, with_witnesses(topic_list(self._topics), topics))
         self.shell.insist("logger stop")
         if is_unknown_command(self.shell.insist("logger start -t -m mavlink")):

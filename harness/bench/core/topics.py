@@ -1,6 +1,6 @@
 """The list that tells the controller's logger what to stream."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 LIST_FILE = "etc/logging/logger_topics.txt"
 
@@ -30,8 +30,8 @@ STANDARD_TOPICS = frozenset(_STANDARD)
 _SEVERAL = ("vehicle_local_position", "estimator_local_position", "external_ins_local_position", "distance_sensor")
 
 
-def topic_list(extra: Iterable[str]) -> bytes:
-    """The standard topics, and every instance of the extra ones at full rate."""
-    lines = [f"{topic} 0\n" for topic in sorted(set(extra) - STANDARD_TOPICS)]
+def topic_list(extra: Mapping[str, int]) -> bytes:
+    """The standard topics, and every instance of the extra ones at their intervals."""
+    lines = [f"{topic} {extra[topic]}\n" for topic in sorted(extra.keys() - STANDARD_TOPICS)]
     lines += [f"{topic} {ms}{'' if topic in _SEVERAL else ' 0'}\n" for topic, ms in _STANDARD.items()]
     return "".join(lines).encode()

@@ -8,6 +8,7 @@ from px4hil.bench.board.cable import LocalCable
 from px4hil.bench.board.equipment import Equipment
 from px4hil.bench.config.file import BenchFile, SerialSettings
 from px4hil.bench.doctor.controller import examine_controller
+from px4hil.bench.doctor.forecast import Outlook
 from px4hil.bench.doctor.labgrid import examine_places
 from px4hil.bench.doctor.notes import Note, fault, ok, warning
 from px4hil.bench.doctor.ports import modem_manager, obstacle
@@ -24,7 +25,7 @@ _SILENT_INSTRUMENT = "switch it on, and check its cable, `resource`, `baud` and 
 _WILL_NOT_OPEN = "check its name in the bench file, and close any program that uses it"
 
 
-def examine_bench(file: BenchFile, state: Path) -> Iterator[Note]:
+def examine_bench(file: BenchFile, state: Path, outlook: Outlook | None = None) -> Iterator[Note]:
     if file.labgrid:
         yield examine_places(file.labgrid)
         return
@@ -40,7 +41,7 @@ def examine_bench(file: BenchFile, state: Path) -> Iterator[Note]:
             yield fault("bench", str(error), "nothing was examined, since that would disturb the run")
             return
         yield from _instruments(equipment.rack)
-        yield from _board(file, state)
+        yield from _board(file, state, outlook)
         if file.console:
             yield from _console(file.console)
         for name, settings in file.emulators:
@@ -75,14 +76,14 @@ def _address(part: str, settings: SerialSettings) -> str | Note:
     return obstacle(part, address) or address
 
 
-def _board(file: BenchFile, state: Path) -> Iterator[Note]:
+def _board(file: BenchFile, state: Path, outlook: Outlook | None) -> Iterator[Note]:
     if isinstance(address := _address("board", file.board), Note):
         yield address
         return
     yield from modem_manager("board", address)
     link = Link()
     try:
-        yield from examine_controller(link, open_port(address, file.board.baud), file, state)
+        yield from examine_controller(link, open_port(address, file.board.baud), file, state, outlook)
     except BenchError as error:
         yield fault("board", str(error), _WILL_NOT_OPEN)
     finally:

@@ -1,15 +1,20 @@
 """Questions to a running controller. None of them changes it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
+from functools import partial
 from pathlib import Path
 
+from px4hil.bench.board.bench import BoardBench
 from px4hil.bench.board.interlock import reports
+from px4hil.bench.board.polled import PolledStream
 from px4hil.bench.config.file import BenchFile
 from px4hil.bench.core.budget import link_needed
 from px4hil.bench.core.identity import identify
 from px4hil.bench.core.modes import Mode
-from px4hil.bench.core.modules import module_status
+from px4hil.bench.core.modules import how_to_add, module_status
+from px4hil.bench.core.naming import NamedParameters
+from px4hil.bench.doctor.forecast import Outlook, forecast
 from px4hil.bench.doctor.notes import Note, fault, ok, warning
 from px4hil.bench.state.journal import Journal
 from px4hil.errors import BenchError
@@ -20,29 +25,21 @@ from px4hil.link.greeting import SigningError, greet
 from px4hil.link.link import HOST_COMPONENT, HOST_SYSTEM, Link
 from px4hil.link.ports import Port
 from px4hil.link.shell import Shell
+from px4hil.releases.names import airframes
 from px4hil.rig.emulators.opening import EMULATORS
 
 _REFUSED_BELOW_B_S = 5_000
+_AIRFRAMES = "/etc/init.d/airframes"
 _FASTER = "use USB, or 921600 baud (SER_TELn_BAUD, and `baud` in the bench file) with MAV_n_RATE = 90000"
 _SILENT = (
     "check its power, `baud` and that this port carries MAVLink. "
     "A board that waits in its bootloader needs `px4hil run --firmware FILE.px4`"
 )
-# The option of the board's .px4board file that builds each.
-_OPTIONS = {
-    "logger": "MODULES_LOGGER",
-    "ekf2": "MODULES_EKF2",
-    "simulator_sih": "MODULES_SIMULATION_SIMULATOR_SIH",
-    "tfmini": "DRIVERS_DISTANCE_SENSOR_TFMINI",
-    "gps": "DRIVERS_GPS",
-    "vectornav": "DRIVERS_INS_VECTORNAV",
-    "lightware_sf45_serial": "DRIVERS_DISTANCE_SENSOR_LIGHTWARE_SF45_SERIAL",
-}
 ESSENTIAL = {"logger": "every test", "ekf2": "every test of the local position"}
 FLYING = {"simulator_sih": "flying tests"}
 
 
-def examine_controller(link: Link, port: Port, file: BenchFile, state: Path) -> Iterator[Note]:
+def examine_controller(link: Link, port: Port, file: BenchFile, state: Path, outlook: Outlook | None) -> Iterator[Note]:
     try:
         greet(link, port)
     except SigningError as error:
@@ -52,7 +49,7 @@ def examine_controller(link: Link, port: Port, file: BenchFile, state: Path) -> 
         yield fault("board", str(error), _SILENT)
         return
     try:
-        yield from _question(link, file, state)
+        yield from _question(link, file, state, outlook)
     except BenchError as error:
         yield fault("board", str(error), "check the cable, and close any ground station that uses this link")
 
@@ -61,10 +58,10 @@ def module_note(module: str, present: bool, needed_by: str) -> Note:
     if present:
         return ok("modules", module)
     found = f"this build has no {module}, which {needed_by} would need"
-    return (fault if module in ESSENTIAL else warning)("modules", found, f"build with CONFIG_{_OPTIONS[module]}=y")
+    return (fault if module in ESSENTIAL else warning)("modules", found, how_to_add(module).removeprefix("; "))
 
 
-def _question(link: Link, file: BenchFile, state: Path) -> Iterator[Note]:
+def _question(link: Link, file: BenchFile, state: Path, outlook: Outlook | None) -> Iterator[Note]:
     shell = Shell(link)
     identity = identify(shell, file.name)
     yield ok("board", f"{describe(identity)} on {link.name}")
@@ -79,8 +76,30 @@ def _question(link: Link, file: BenchFile, state: Path) -> Iterator[Note]:
         yield fault("link", "MAVLink 1, which cannot carry the log", "set MAV_PROTO_VER to 2, and reboot")
     yield link_speed(shell.insist("mavlink status"))
     yield _card(Ftp(link), identity)
-    for module, needed_by in _wanted_modules(file, identity).items():
-        yield module_note(module, module_status(shell, module) is not None, needed_by)
+    wanted = _wanted_modules(file, identity)
+    missing = {module for module in wanted if module_status(shell, module) is None}
+    yield from (module_note(module, module not in missing, needed_by) for module, needed_by in wanted.items())
+    if outlook:
+        # `listener` shows what topics and fields there are, and unlike the logger needs no change to the board.
+        topics = PolledStream(link, shell, "")
+        topics.start()
+        lacks = partial(_lacks, BoardBench(file), identity, missing, shell.insist(f"ls {_AIRFRAMES}"))
+        yield from forecast(outlook, lacks, NamedParameters(link), topics)
+
+
+def _lacks(untouched: BoardBench, identity: Identity, missing: Set[str], listed_airframes: str, need: str) -> str:
+    if need in tuple(Mode) and Mode(need).flies and identity.kind == "board" and "simulator_sih" not in missing:
+        numbers = airframes("board", need)
+        if not any(f" {number}_" in listed_airframes for number in numbers):
+            return f"this build has no airframe {' or '.join(map(str, numbers))}, which {need} mode needs"
+    return lack_of_module(need, missing) or untouched.lacks(need)
+
+
+def lack_of_module(need: str, missing: Set[str]) -> str:
+    """Why a test with this need cannot run on a build without these modules; empty if it can."""
+    flies = need in tuple(Mode) and Mode(need).flies
+    module = "simulator_sih" if flies else EMULATORS[need].driver if need in EMULATORS else ""
+    return f"this build has no {module}{how_to_add(module)}" if module in missing else ""
 
 
 def describe(identity: Identity) -> str:

@@ -11,7 +11,8 @@ from pathlib import Path
 from px4hil.bench.board.discovery import serial_ports
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.doctor.bench import examine_bench
-from px4hil.bench.doctor.controller import ESSENTIAL, FLYING, describe, module_note
+from px4hil.bench.doctor.controller import ESSENTIAL, FLYING, describe, lack_of_module, module_note
+from px4hil.bench.doctor.forecast import Outlook, forecast
 from px4hil.bench.doctor.notes import Note, fault, ok, warning
 from px4hil.bench.doctor.ports import modem_manager, obstacle
 from px4hil.bench.sitl.bench import SitlBench
@@ -19,6 +20,9 @@ from px4hil.bench.state.journal import journal_paths
 from px4hil.bench.virtual import VirtualBench
 from px4hil.errors import BenchError, FirmwareError, InputError, UnavailableError
 from px4hil.rig.emulators.opening import EMULATORS
+
+# Only the log's header is wanted, which has the fields of each topic.
+_SELDOM_MS = 1000
 
 
 def examine_machine(state: Path) -> Iterator[Note]:
@@ -57,17 +61,22 @@ def examine_virtual_bench() -> Iterator[Note]:
         yield ok("virtual", "its controller and instruments answer, and its serial ports open")
 
 
-def examine_sitl(build: Path) -> Iterator[Note]:
+def examine_sitl(build: Path, outlook: Outlook) -> Iterator[Note]:
     if not os.access(binary := build / "bin/px4", os.X_OK):
         yield fault("sitl", f"{binary} may not be run", "make it executable, with chmod +x")
         return
     drivers = {kind.driver: f"the {name} emulator" for name, kind in EMULATORS.items()}
-    for module, needed_by in (ESSENTIAL | FLYING | drivers).items():
-        yield module_note(module, (build / "bin" / f"px4-{module}").exists(), needed_by)
+    wanted = ESSENTIAL | FLYING | drivers
+    missing = {module for module in wanted if not (build / "bin" / f"px4-{module}").exists()}
+    yield from (module_note(module, module not in missing, needed_by) for module, needed_by in wanted.items())
     try:
         with closing(SitlBench(build)) as bench:
             bench.enter(Mode.CARRIED)
             yield ok("sitl", f"{describe(bench.identity)} boots and streams its log")
+            bench.stream_topics({topic: _SELDOM_MS for demand in outlook.demands for topic in demand.topics})
+            yield from forecast(
+                outlook, lambda need: lack_of_module(need, missing) or bench.lacks(need), bench.params, bench.stream
+            )
     except (BenchError, FirmwareError, InputError, UnavailableError, OSError) as error:
         mend = "--sitl takes a whole build for this machine, such as build/px4_sitl_default"
         yield fault("sitl", str(error), mend)
