@@ -50,7 +50,8 @@ class Scene:
     def __post_init__(self) -> None:
         self.body = Body(self.announce)
         generator = random.Random(self.seed)
-        self.noise = itertools.cycle([generator.gauss() for _ in range(_NOISE_SAMPLES)]).__next__
+        # Drawn only as it is used, since a replay makes thousands of scenes that need none.
+        self.noise = itertools.cycle(itertools.islice(iter(generator.gauss, None), _NOISE_SAMPLES)).__next__
 
 
 class Fed:
