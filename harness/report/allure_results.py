@@ -21,6 +21,7 @@ from px4hil.gate.standing import Standing
 from px4hil.report import facts
 from px4hil.report.allure_case import CATEGORIES, allure_result
 from px4hil.report.plots import Drawn, draw_all
+from px4hil.report.tampering import Tampering, grouped
 from px4hil.report.text import html_table, one_line, printable
 
 RESULTS = "allure-results"
@@ -46,6 +47,7 @@ class Contents:
     troubles: Sequence[str] = ()
     coverage: Sequence[FieldCoverage] = ()
     drawn: Drawn | None = None
+    tampering: Tampering | None = None
 
 
 def write_results(folder: Path, contents: Contents, plots: bool) -> None:
@@ -125,9 +127,7 @@ def _write_run_files(folder: Path, logger: Any, contents: Contents) -> None:
         {"name": name, "matchedStatuses": [status], "messageRegex": rf"^{name}:[\s\S]*"}
         for status, name in dict.fromkeys(CATEGORIES.values())
     ]
-    attachments = (
-        [_attach(logger, "Field coverage.html", _coverage_page(contents.coverage))] if contents.coverage else []
-    )
+    attachments = [_attach(logger, "Field coverage.html", _coverage_page(contents))] if contents.coverage else []
     whole_run = {
         "attachments": [{"name": one.name, "source": one.source, "type": one.type} for one in attachments],
         "errors": [{"message": printable(trouble)} for trouble in contents.troubles],
@@ -149,7 +149,26 @@ def _property(value: str) -> str:
     return json.dumps(one_line(value))[1:-1].replace('\\"', '"')
 
 
-def _coverage_page(coverage: Sequence[FieldCoverage]) -> bytes:
+def _coverage_page(contents: Contents) -> bytes:
+    tables = (_noticed(contents.tampering) if contents.tampering else "") + _exercised(contents.coverage)
+    return f'<!DOCTYPE html><meta charset="utf-8"><div style="font:13px sans-serif">{tables}</div>'.encode()
+
+
+def _noticed(tampering: Tampering) -> str:
+    rows = (
+        (
+            *place,
+            ", ".join(f"{one.kind} ({one.by})" for one in changes if one.by),
+            "; ".join(f"{one.kind}: {one.why_not}" for one in changes if not one.by),
+        )
+        for place, changes in sorted(
+            grouped(tampering.changes, lambda one: (one.topic, one.message, one.field)).items()
+        )
+    )
+    return html_table(("Topic", "Message", "Field", "Changes noticed", "Not noticed"), rows)
+
+
+def _exercised(coverage: Sequence[FieldCoverage]) -> str:
     rows = (
         (
             field.message,
@@ -160,5 +179,4 @@ def _coverage_page(coverage: Sequence[FieldCoverage]) -> bytes:
         )
         for field in coverage
     )
-    table = html_table(("Message", "Field", "Rules", "Tests", "Why not"), rows)
-    return f'<!DOCTYPE html><meta charset="utf-8"><div style="font:13px sans-serif">{table}</div>'.encode()
+    return html_table(("Message", "Field", "Rules that read it", "Tests that read it", "Why none did"), rows)

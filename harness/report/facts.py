@@ -7,6 +7,7 @@ from px4hil.contracts.describe import describe
 from px4hil.errors import Exit
 from px4hil.gate.outcome import is_cured, rehearsal, run_status
 from px4hil.gate.record import YES_OR_NO, CaseRecord, Measurement, RunRecord
+from px4hil.report.tampering import Tampering, share_noticed
 from px4hil.report.text import counted
 
 _VERDICTS = {Exit.PASSED: "passed", Exit.FAILED: "failed", Exit.NOT_PROVEN: "not proven"}
@@ -56,7 +57,7 @@ def title(record: RunRecord) -> str:
     return f"Rehearsal of {name}" if rehearsal(record) else name
 
 
-def environment(record: RunRecord) -> dict[str, str]:
+def environment(record: RunRecord, tampering: Tampering | None = None) -> dict[str, str]:
     identities = [case.identity for case in record.cases if case.identity]
     cause = rehearsal(record)
     facts = {
@@ -70,7 +71,7 @@ def environment(record: RunRecord) -> dict[str, str]:
         "px4hil": record.px4hil,
         "Plan": record.plan,
         "Run": record.id,
-        "Field coverage": coverage_total(record),
+        "Field coverage": share_noticed(tampering.changes) if tampering else _fields_exercised(record),
     }
     return {name: value for name, value in facts.items() if value}
 
@@ -114,9 +115,9 @@ def measurement_row(measurement: Measurement) -> tuple[str, str, str, str]:
     return measurement.name, quantity(measurement.value, unit), limit, margin
 
 
-def coverage_total(record: RunRecord) -> str:
+def _fields_exercised(record: RunRecord) -> str:
     exercised = sum(bool(field.rules or field.tests) for field in record.coverage)
-    return f"{exercised} of {len(record.coverage)} fields" if record.coverage else ""
+    return f"{exercised} of {len(record.coverage)} fields exercised; not tampered with" if record.coverage else ""
 
 
 def _distinct(values: Iterable[str]) -> str:

@@ -15,6 +15,7 @@ from px4hil.report.history import HISTORY, earlier_history
 from px4hil.report.junit import junit_xml
 from px4hil.report.plots import Drawn
 from px4hil.report.summary import summary_markdown
+from px4hil.report.tampering import load_tampering
 
 
 def write_outputs(
@@ -33,17 +34,19 @@ def write_outputs(
     `drawn` are the plots that were made while the run went on.
     """
     paths = {name: evidence_path(run_dir, name) for case in record.cases for name in case.evidence}
+    tampering = load_tampering(run_dir, record)
     contents = Contents(
         title=f"{facts.title(record)} ({record.id})",
         started=record.started,
         standings=[_shown(weigh(case, waivers)) for case in record.cases],
         files={name: path for name, path in paths.items() if path},
-        environment=facts.environment(record),
+        environment=facts.environment(record, tampering),
         troubles=facts.troubles(record),
         coverage=record.coverage,
+        tampering=tampering,
         drawn=drawn,
     )
-    write_folder(run_dir, contents, summary_markdown(record), plots)
+    write_folder(run_dir, contents, summary_markdown(record, tampering), plots)
     write_atomically(run_dir / RESULTS / HISTORY, earlier_history(run_dir, record, history))
 
 

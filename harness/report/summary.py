@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from px4hil.contracts.results import FieldCoverage
 from px4hil.gate.record import CaseRecord, RunRecord
 from px4hil.report import facts
+from px4hil.report.tampering import Tampering, grouped, share_noticed
 from px4hil.report.text import markdown, markdown_block, markdown_table
 
 # GitHub drops a job summary of over 1 MiB, which a failing soak would reach.
@@ -15,8 +16,8 @@ MAX_EXPLANATION_CHARS = 4000
 _LEFT_OUT = ("not run", "deselected")
 
 
-def summary_markdown(record: RunRecord) -> str:
-    environment = facts.environment(record)
+def summary_markdown(record: RunRecord, tampering: Tampering | None = None) -> str:
+    environment = facts.environment(record, tampering)
     rehearsal = environment.pop("Rehearsal", "")
     parts = [
         f"# {markdown(facts.title(record))}",
@@ -28,7 +29,7 @@ def summary_markdown(record: RunRecord) -> str:
         *_requirements(record),
         *_left_out(record.cases),
         *_firmware_time(record.cases),
-        *_coverage(record.coverage),
+        *(_noticed(tampering) if tampering else _coverage(record.coverage)),
     ]
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -100,6 +101,16 @@ def _firmware_time(cases: Sequence[CaseRecord]) -> Iterator[str]:
         yield markdown_table([*parts_s, "Total", "Wall time"], [[*cells, f"{total_s:.1f} s", f"{wall_s:.1f} s"]])
 
 
+def _noticed(tampering: Tampering) -> Iterator[str]:
+    rows = []
+    for topic, changes in sorted(grouped(tampering.changes, lambda one: one.topic).items()):
+        missed = grouped((one for one in changes if not one.by), lambda one: one.field)
+        said = (f"{field} ({', '.join(one.kind for one in of_field)})" for field, of_field in sorted(missed.items()))
+        rows.append([topic, share_noticed(changes), "; ".join(said)])
+    yield "## Field coverage"
+    yield markdown_table(["Topic", "One field tampered with at a time", "Not noticed"], rows)
+
+
 def _coverage(coverage: Sequence[FieldCoverage]) -> Iterator[str]:
     messages = defaultdict(list)
     for field in coverage:
@@ -117,4 +128,8 @@ def _coverage(coverage: Sequence[FieldCoverage]) -> Iterator[str]:
         rows.append([message, f"{len(fields) - sum(map(len, idle.values()))} of {len(fields)}", why])
     if rows:
         yield "## Field coverage"
+        yield (
+            "A rule or test read each exercised field. Whether it would notice a wrong value was not measured;"
+            " `px4hil faults --prove --run` does that."
+        )
         yield markdown_table(["Message", "Exercised", "Not exercised"], rows)
