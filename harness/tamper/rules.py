@@ -1,11 +1,9 @@
 """The rules on a tampered log. Only those that look at what was altered are run."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 
 from px4hil.contracts.jobs import Job, run_jobs
 from px4hil.contracts.judge import _jobs
-from px4hil.contracts.samples import Check
 from px4hil.tamper.changes import Tampered
 from px4hil.trace.trace import Log
 
@@ -16,28 +14,32 @@ class Rules:
     def __init__(self, log: Log, declared: Collection[tuple[str, str]]) -> None:
         self._jobs: list[tuple[tuple[str, int], Job]] = []
         for key, trace in log.traces.items():
-            jobs = [job for job in _jobs(trace, None) if (job.rule.id, trace.topic) not in declared]
-            run_jobs(jobs, trace, log)
-            self._jobs += [(key, job) for job in jobs]
+            for job in _jobs(trace, None):
+                if (job.rule.id, trace.topic) not in declared:
+                    # Alone, since rules that run together share what they work out, and only the first reads for it.
+                    run_jobs([job], trace, log)
+                    # Rules take the timestamps without asking.
+                    job.read.add("timestamp")
+                    self._jobs.append((key, job))
         self.flaws = [flaw for _, job in self._jobs for flaw in (*_violations(job), job.error) if flaw]
         """What they find in the log as it is."""
 
     def readers(self, tampered: Tampered) -> list[tuple[tuple[str, int], Job]]:
         """A rule that did not read a column before will not come to read it because it has changed."""
-        own = [(key, job) for key, job in self._jobs if any((key, name) in tampered.altered for name in job.read)]
         topics = {topic for (topic, _), _ in tampered.altered}
-        return own + [(key, job) for key, job in self._jobs if topics.intersection(job.rule.uses)]
+        return [
+            (key, job)
+            for key, job in self._jobs
+            if topics.intersection(job.rule.uses) or any(at == key and name in job.read for at, name in tampered.altered)
+        ]
 
     def catcher(self, tampered: Tampered) -> str:
         """The first that is broken."""
-        tried = set()
         for key, known in self.readers(tampered):
-            if id(known) not in tried:
-                tried.add(id(known))
-                job = replace(known, check=Check(), read=set())
-                run_jobs([job], tampered.log.traces[key], tampered.log)
-                if any(_violations(job)):
-                    return job.rule.id
+            job = Job(known.rule, known.prefix, known.message, known.shipped)
+            run_jobs([job], tampered.log.traces[key], tampered.log)
+            if any(_violations(job)):
+                return job.rule.id
         return ""
 
 
