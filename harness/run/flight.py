@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from weakref import WeakKeyDictionary
 
+from px4hil.bench.core.bench import Bench
 from px4hil.bench.core.modes import Mode
 from px4hil.errors import InputError
 from px4hil.link.dialect import mav
@@ -22,9 +24,10 @@ from px4hil.run.samples import Sample
 _CHANGE_MODE = 1
 _FORCE = 21196
 _ORBITING = 21
-_ROTORCRAFT, _AEROPLANE = 1, 2
+# In vehicle_type an aeroplane follows a rotorcraft, which is 0 in v1.16 and else 1. Each bench's is read on the ground.
+_ROTORCRAFT = WeakKeyDictionary[Bench, int]()
 _MODES = {mode.name.lower(): mode for mode in FlightMode}
-_FORMS = {"multicopter": (mav.MAV_VTOL_STATE_MC, _ROTORCRAFT), "aeroplane": (mav.MAV_VTOL_STATE_FW, _AEROPLANE)}
+_FORMS = {"multicopter": (mav.MAV_VTOL_STATE_MC, 0), "aeroplane": (mav.MAV_VTOL_STATE_FW, 1)}
 # The values of RTL_TYPE.
 _RETURNS = {"direct": 0, "landing": 1, "mission": 2, "closest": 3, "shorter_way": 4, "rally": 5}
 _FACING = {
@@ -88,6 +91,9 @@ class Flight:
             self._pilot.until(
                 "vehicle_status", lambda s: s.pre_flight_checks_pass, "pass its pre-flight checks", READY_S
             )
+            bench, status = self._case.bench, self._pilot.status
+            if "vehicle_type" in (bench.stream.fields("vehicle_status") or ()):
+                _ROTORCRAFT[bench] = status.vehicle_type - (bench.mode is Mode.AEROPLANE)
 
     def hover(self) -> None:
         """Be holding still in the air, taking off if need be. An aeroplane circles."""
@@ -168,7 +174,7 @@ class Flight:
         self._host.require("orbits")
         self._timeline.stimulus(f"orbit {_said(centre)}, radius {radius_m:g} m, {speed_m_s:g} m/s, facing {facing}")
         order(self._case, mav.MAV_CMD_DO_ORBIT, radius_m, speed_m_s, yaw, math.nan, at=centre)
-        state = _ORBITING if self._pilot.status.vehicle_type == _ROTORCRAFT else FlightMode.HOLD.value[2]
+        state = _ORBITING if self._form(self._pilot.status) == 0 else FlightMode.HOLD.value[2]
         self._pilot.until("vehicle_status", lambda s: s.nav_state == state, "begin its orbit", MODE_CHANGE_S)
 
     def transition(self, to: str, *, wait: bool = True) -> None:
@@ -241,15 +247,19 @@ class Flight:
         """As `mavlink.command`, but no stimulus: captures go on looking from where they were."""
         return own_order(self._case, number, params, at, refused)
 
+    def _form(self, status: Sample) -> int:
+        """0 for a rotorcraft, and 1 for an aeroplane."""
+        return int(status.vehicle_type) - _ROTORCRAFT.get(self._case.bench, 1)
+
     def _be_multicopter(self) -> None:
         if self._case.bench.mode is Mode.VTOL:
             status = self._pilot.status
-            if status.vehicle_type != _ROTORCRAFT or status.in_transition_mode:
+            if self._form(status) != 0 or status.in_transition_mode:
                 self.transition("multicopter")
 
     def _await_form(self, kind: int, name: str) -> None:
         def has_become(status: Sample) -> bool:
-            return bool(status.vehicle_type == kind and not status.in_transition_mode)
+            return bool(self._form(status) == kind and not status.in_transition_mode)
 
         self._pilot.until("vehicle_status", has_become, f"end its transition to {name}", TRAVEL_S)
 
