@@ -10,10 +10,11 @@ from px4hil import Place, UnavailableError, needs, parameters, requirement
 from .checks import RESETS, counted
 
 # PX4's simulator gives its GNSS and its barometer a few decimetres of noise, and its accelerometer much vibration.
-POSITION_TOLERANCE_M = 1.5
-# That noise puts older firmware off by up to 0.55 m/s. The flight reaches 2 m/s or more along each axis.
-VELOCITY_TOLERANCE_M_S = 1.0
-HEADING_TOLERANCE_RAD = math.radians(10)
+# Up to v1.17 that has put the estimate off by 1.5 m, 0.85 m/s and 12°. The flight goes 4 m or more along each axis, at
+# 2 m/s or more, and turns by 120°, so a wrong sign or axis is off by far more than these.
+POSITION_TOLERANCE_M = 2.5
+VELOCITY_TOLERANCE_M_S = 1.4
+HEADING_TOLERANCE_RAD = math.radians(20)
 # A board's magnetometer is noisy, and the heading had not quite settled on it.
 DECLINATION_TOLERANCE_RAD = math.radians(5)
 # The instances differ by little, so a delta is held to what the estimate moves at rest in the samples that a log skips.
