@@ -30,7 +30,8 @@ class Rules:
         return [
             (key, job)
             for key, job in self._jobs
-            if topics.intersection(job.rule.uses) or any(at == key and name in job.read for at, name in tampered.altered)
+            if topics.intersection(job.rule.uses)
+            or any(at == key and name in job.read for at, name in tampered.altered)
         ]
 
     def catcher(self, tampered: Tampered) -> str:

@@ -19,6 +19,9 @@ SIH_SPEED = 8
 # PX4 queues 16 log packets, about 70 ms at full rate, and the thread that sends them is outside its lockstep.
 _MAX_LOG_LAG_US = 40_000
 _LOG_PATIENCE_S = 0.03
+# A module that sleeps inside a step, as v1.16 does before it saves its parameters again, holds up the answer until the
+# clock moves. So the next step is then sent without it.
+_STEP_PATIENCE_S = 1.0
 _DRIVER_PATIENCE_S = 0.01
 
 
@@ -30,7 +33,7 @@ class Lockstep(Pace):
         self._feed, self._stream, self._simulator, self._process = feed, stream, simulator, process
         self._packer, self._framer = Packer(HOST_SYSTEM, HOST_COMPONENT), Framer()
         self._now_us = self._answered_us = 0
-        self._quiet_at = -1
+        self._quiet_at, self._unanswered = -1, 0
 
     @property
     def now_us(self) -> int:
@@ -70,7 +73,7 @@ class Lockstep(Pace):
         # Until it has booted PX4 does not answer every step, and is then stepped in real time.
         # Nor does it answer a step without an IMU sample.
         booted = self._stream.is_on and not self._feed.sensors.imu.is_silent(self._now_us)
-        deadline_s = time.monotonic() + (SILENCE_S if booted else STEP_US / 1e6)
+        deadline_s = time.monotonic() + (_STEP_PATIENCE_S if booted else STEP_US / 1e6)
         while self._answered_us < self._now_us and (left_s := deadline_s - time.monotonic()) > 0:
             if not (data := self._simulator.read(min(left_s, _DRIVER_PATIENCE_S))):
                 # A driver may hold up the step until its emulated sensor has answered.
@@ -78,7 +81,8 @@ class Lockstep(Pace):
             for frame in self._framer.feed(data):
                 if frame.msgid == mav.MAVLINK_MSG_ID_HIL_ACTUATOR_CONTROLS:
                     self._answered_us = int.from_bytes(frame.payload[:8], "little")
-        if booted and self._answered_us < self._now_us:
+        self._unanswered = self._unanswered + 1 if booted and self._answered_us < self._now_us else 0
+        if self._unanswered * _STEP_PATIENCE_S >= SILENCE_S:
             raise BenchError(f"PX4 hangs: it has not answered a simulator step for {SILENCE_S:g} s")
 
     def _let_log_catch_up(self) -> None:
