@@ -51,7 +51,7 @@ class Runner:
     def open_case(self, record: CaseRecord, needs: Sequence[str]) -> Case:
         try:
             bench = self._bench = self._bench or _make_bench(self._settings, self._held, self._say)
-            reasons = [reason for need in needs if (reason := bench.lacks(need))]
+            reasons = [reason for need in dict.fromkeys(needs) if (reason := bench.lacks(need))]
         except (BenchError, InputError, OSError):
             self.stop_reason = "the bench could not be started"
             raise

@@ -12,7 +12,7 @@ import numpy as np
 from px4hil.bench.core.budget import overflow
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.topics import STANDARD_TOPICS
-from px4hil.contracts.describe import describe
+from px4hil.contracts.describe import describe, known_lines
 from px4hil.contracts.judge import judge
 from px4hil.contracts.results import Finding
 from px4hil.errors import BenchError, InputError, UnavailableError
@@ -120,7 +120,7 @@ def conclude(case: Case, judged: Judged, crash: Observed | None) -> None:
     # No hole in the capture can explain a crash away.
     record.violations[:0] = [crash] if crash else []
     failures = sorted(record.violations, key=lambda seen: (seen is not crash, seen.source != "rule"))
-    details = [crash.finding.message] if crash else []
+    details = [crash.finding.message, *known_lines(crash.finding, crash.stimulus)] if crash else []
     details += [_described(seen, case) for seen in failures if seen is not crash]
     outcome: Outcome = "inconclusive" if holes else "passed"
     if timeline.troubles:

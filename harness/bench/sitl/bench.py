@@ -15,7 +15,7 @@ from px4hil.bench.core.pacing import TURN_US
 from px4hil.bench.core.process import DYING_S, CrashedError, DiedError, Process, on_one_core
 from px4hil.bench.sitl.emulators import emulator_on_pty
 from px4hil.bench.sitl.folder import Instance, airframe, airframe_lack, check_build, digests_of, lay_out
-from px4hil.bench.sitl.pacing import SIH_SPEED, FreeRunning, Lockstep
+from px4hil.bench.sitl.pacing import FreeRunning, Lockstep, sih_speed
 from px4hil.errors import BenchError, InputError
 from px4hil.link.link import LostError
 from px4hil.link.ports import PseudoTerminal, TcpPort
@@ -159,6 +159,6 @@ def _environment(mode: Mode, autostart: int | None, device: str) -> dict[str, st
         "PX4HIL_LINK": device,
         "PX4_SYS_AUTOSTART": autostart,
         "PX4_SIM_HOST_ADDR": "127.0.0.1",
-        **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": SIH_SPEED}),
+        **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": sih_speed()}),
     }
     return inherited | {name: str(value) for name, value in ours.items()}

@@ -1,5 +1,6 @@
 """How firmware time passes in PX4's lockstep simulator build."""
 
+import os
 import time
 
 from px4hil.bench.core.pacing import TURN_US, Unattended
@@ -14,7 +15,8 @@ from px4hil.rig.feed import Feed
 from px4hil.rig.inertial import STEP_US
 
 SIH_SPEED = 8
-"""Times real time. SIH does not wait for its log to be read, so this leaves a busy host room to keep up."""
+"""Times real time, at most. SIH does not wait for its log to be read, so this leaves the host room to keep up."""
+_SLOWEST_SIH_SPEED = 3
 
 # PX4 queues 16 log packets, about 70 ms at full rate, and the thread that sends them is outside its lockstep.
 _MAX_LOG_LAG_US = 40_000
@@ -23,6 +25,12 @@ _LOG_PATIENCE_S = 0.03
 # clock moves. So the next step is then sent without it.
 _STEP_PATIENCE_S = 1.0
 _DRIVER_PATIENCE_S = 0.01
+
+
+def sih_speed() -> int:
+    """Slower on a crowded host, where a wait of 30 ms would else be a quarter second without sensors."""
+    crowding = os.getloadavg()[0] / (os.cpu_count() or 1)
+    return max(_SLOWEST_SIH_SPEED, round(SIH_SPEED / max(1, crowding / 2)))
 
 
 class Lockstep(Pace):
