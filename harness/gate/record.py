@@ -132,6 +132,8 @@ class CaseRecord(BaseModel):
     rules: list[RuleResult] = []
     fields: dict[str, list[str]] = {}
     """The columns that the test itself read, by topic."""
+    streamed: dict[str, int] = {}
+    """The topics that the logger was asked for, with the milliseconds between samples; 0 is every sample."""
     gaps: int = 0
     unproven: list[str] = []
     """What a lesser way of capturing left unproven. Any entry makes the capture inconclusive."""

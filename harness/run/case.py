@@ -206,6 +206,7 @@ class Case:
     def _open_log(self) -> None:
         self._log = self.evidence.create_log()
         self.bench.stream.record_to(self._log)
+        self.record.streamed = self.bench.streamed_ms
         self.bench.feed.longest_pause_us = 0
         self.timeline.begin(self.evidence.logs[-1])
 

@@ -46,6 +46,8 @@ class Bench(ABC):
         """What the bench knows of the binary beyond the controller's own word, as fields of its identity."""
         self._topics: Mapping[str, int] = {}
         self._lacking_topics: set[str] = set()
+        self.streamed_ms: dict[str, int] = {}
+        """What the logger was last asked for, with the milliseconds between samples."""
 
     @property
     def identity(self) -> Identity:
@@ -177,7 +179,9 @@ class Bench(ABC):
         if self.stream.is_on:
             self.stream.stop()
         topics = STANDARD_TOPICS.union(self._topics)
-        self.changes.write_file(self.card, LIST_FILE, with_witnesses(topic_list(self._topics), topics))
+        listing = with_witnesses(topic_list(self._topics), topics)
+        self.streamed_ms = {topic: int(ms) for topic, ms, *_ in map(str.split, listing.decode().splitlines())}
+        self.changes.write_file(self.card, LIST_FILE, listing)
         self.shell.insist("logger stop")
         if is_unknown_command(self.shell.insist("logger start -t -m mavlink")):
             raise CannotStreamError("this build has no logger")
