@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from px4hil.errors import InputError
+
 
 def register(app: typer.Typer) -> None:
     app.command()(run)
@@ -29,12 +31,24 @@ def run(
     count: Annotated[list[str] | None, Option(metavar="NAME=N", help="Change one of the plan's counts.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The run folder. [default: new, under reports/]")] = None,
     no_report: Annotated[bool, Option("--no-report", help="Skip the plots and the HTML report.")] = False,
+    bisect: Annotated[
+        str | None,
+        Option(
+            metavar="NAME[:FIELD]", help="For `git bisect run`: exit 1 if this rule or requirement fails, 0 or 125."
+        ),
+    ] = None,
+    mended: Annotated[bool, Option("--mended", help="Bisect for the commit that mended it: swap 0 and 1.")] = False,
 ) -> None:
     """Run a plan on a bench. Without --bench or --sitl that is the virtual one."""
+    from px4hil.cli.bisect import bisect_step
     from px4hil.cli.run_plan import run_plan
     from px4hil.run.settings import Settings
 
     settings = Settings(
         plan, bench or [], sitl, fault or [], layout, firmware, baseline, msg, seed, repeat, only or [], count or []
     )
+    if bisect is not None:
+        raise typer.Exit(bisect_step(settings, bisect, mended, out, not no_report, pytest_args or []))
+    if mended:
+        raise InputError("--mended needs --bisect, which names the failure")
     raise typer.Exit(run_plan(settings, out, not no_report, pytest_args or []))
