@@ -13,7 +13,7 @@ import typer
 from px4hil import __version__
 from px4hil.errors import BenchError, Exit, InputError
 
-_COMMANDS = ("run", "check", "gate", "waive", "report", "spec", "faults", "doctor", "init", "restore")
+_COMMANDS = ("run", "check", "compare", "gate", "waive", "report", "spec", "faults", "doctor", "init", "restore")
 
 
 def _show_version(asked: bool) -> None:

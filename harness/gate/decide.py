@@ -20,10 +20,23 @@ from px4hil.gate.waivers import Found, suggested_bounds
 
 # What a lost bench leaves among a run's errors, on any worker. Neither hides a test or casts doubt on a result.
 _OF_A_LOST_BENCH = re.compile(r"(worker \w+: )?(the run stopped early|the bench was not put back)")
+_REMARKS = ("accepted difference", "note")
 
 
-def decide(runs: Sequence[Run], policy: Policy, plan: Plan, day: date, modules: Sequence[Module] = ()) -> Verdict:
-    """Only benches that the policy names can vouch for the firmware, but a failure anywhere counts against it."""
+def decide(
+    runs: Sequence[Run],
+    policy: Policy,
+    plan: Plan,
+    day: date,
+    modules: Sequence[Module] = (),
+    compared: Sequence[Reason] | None = None,
+) -> Verdict:
+    """Only benches that the policy names can vouch for the firmware, but a failure anywhere counts against it.
+
+    `compared` is what comparing the runs with the last release gave, if that was done.
+    """
+    if compared is None and (last := policy.last_release):
+        compared = [Reason("not proven", f"the policy demands a comparison with {last.commit}; give it as --baseline")]
     waivers = policy.in_force(day)
     standings = [weigh(case, waivers) for run in runs for case in run.record.cases]
     hashes = sorted({one.case.identity.git_hash.lower() for one in standings if one.case.identity}, key=_longest_first)
@@ -37,8 +50,10 @@ def decide(runs: Sequence[Run], policy: Policy, plan: Plan, day: date, modules: 
         *_outside_limits(standings, policy),
         *(_about(waiver, "expired waiver", "expired on") for waiver in policy.waivers if waiver.expires < day),
         *missing_proof([run.record for run in runs], standings, policy, Demands(plan, modules)),
+        *(reason for reason in compared or () if reason.kind not in _REMARKS),
     ]
     remarks = [*_waiver_remarks(standings, waivers), *_notes(runs, tested)]
+    remarks += [reason for reason in compared or () if reason.kind in _REMARKS]
     kinds = defaultdict(set)
     for reason in (*reasons, *remarks):
         kinds[reason.requirement].add(reason.kind)

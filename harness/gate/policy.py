@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, StrictBool, model_validator
 
@@ -20,6 +20,9 @@ from px4hil.tomlfile import Document, Table, load_toml, suggestion
 
 NO_DATE = "YYYY-MM-DD"
 """The expiry of a waiver that nobody has filled in."""
+
+Change = Literal["level", "spread", "timing", "nan", "precision", "values", "came", "went", "rate", "outcome"]
+"""The ways in which a field or a topic can differ from its baseline."""
 
 _KINDS = get_args(BenchKind)
 _LONE_HASH = re.compile(r"""\s*["']?git[-_]hash["']?\s*=\s*["']\s*([0-9a-f]+)\s*["']""", re.IGNORECASE)
@@ -171,6 +174,39 @@ class Limit(Table):
         return [one.model_copy(update=bounds) for one in case.measurements if is_among(one.name, [self.measurement])]
 
 
+class Acceptance(Table):
+    """A difference from the last release that is meant. Each optional key narrows it."""
+
+    topic: Names
+    field: Names | None = None
+    """Left out, it is about the topic itself, such as its rate, and about none of its fields."""
+    kind: Annotated[list[Change], BeforeValidator(_as_list), Field(min_length=1)] | None = None
+    test: Names | None = None
+    reason: Text
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_filled_in(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("reason") == "":
+            raise ValueError("this is a draft; fill in the reason why the difference is meant")
+        return data
+
+    def covers(self, test: str, topic: str, field: str, kind: Change) -> bool:
+        return (
+            is_among(topic, self.topic)
+            and is_among(field, self.field or [""])
+            and (self.kind is None or kind in self.kind)
+            and (self.test is None or any(is_named(test, name) for name in self.test))
+        )
+
+
+class LastRelease(Table):
+    """The demand that the firmware behaves as this commit did, but for what is accepted."""
+
+    commit: GitHash
+    accepted: list[Acceptance] = Field(default_factory=list)
+
+
 class Policy(Document):
     newest: ClassVar[int] = 2
 
@@ -182,6 +218,7 @@ class Policy(Document):
     git_hash: GitHash | None = None
     waivers: list[Waiver] = Field(default_factory=list)
     limits: list[Limit] = Field(default_factory=list)
+    last_release: LastRelease | None = None
 
     _stray_pins: dict[str, str] = PrivateAttr(default_factory=dict)
 

@@ -12,17 +12,19 @@ Kind = Literal[
     "failed",
     "flaky",
     "outside limit",
+    "difference",
     "expired waiver",
     "damaged run",
     "incomplete run",
     "not proven",
     "waived",
+    "accepted difference",
     "unbounded waiver",
     "unused waiver",
     "note",
 ]
 
-FAILURES = ("failed", "flaky", "outside limit", "expired waiver")
+FAILURES = ("failed", "flaky", "outside limit", "difference", "expired waiver")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,146 @@
+"""Deciding whether two executions of a test had the same stimuli, and which parts of them answer each other."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import takewhile, zip_longest
+
+import numpy as np
+
+from px4hil.compare.sent import Spot
+from px4hil.compare.takes import Phase, Take
+
+METRES_PER_DEGREE = 111_320
+# A flying test takes its places from where the vehicle is, and a hovering vehicle wanders this far.
+SAME_PLACE_M = 1.0
+_SAME_HEADING_RAD = 0.1
+
+_PLACE = re.compile(r"(-?\d+\.\d{6}|nan), (-?\d+\.\d{6}|nan), (-?\d+\.\d|nan) m")
+# What it takes to get from where the last test left the vehicle to where this one begins.
+_PREPARATION = re.compile(r"sticks on: centred|take off to .*|land\b.*|hold mode|transition to .*")
+_POSITIONS = ("vehicle_local_position_groundtruth", "vehicle_local_position")
+
+
+class UnlikeError(Exception):
+    """Why two executions cannot be compared."""
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """A baseline's execution beside the run's."""
+
+    old: Take
+    phases: dict[int, Phase]
+    """The old one's phases, by the number of the run's phase that each answers."""
+    same_history: bool
+    same_start: bool
+    """Whether the vehicle began at the same place and heading, so that it should move alike."""
+
+
+def line_up(new: Take, old: Take) -> Lineup:
+    kinds = [take.case.identity.kind if take.case.identity else "" for take in (new, old)]
+    if kinds[0] != kinds[1] or new.case.mode != old.case.mode:
+        raise UnlikeError(f"it ran {new.case.mode} on {kinds[0]}, and in the baseline {old.case.mode} on {kinds[1]}")
+    if new.case.unproven or old.case.unproven:
+        raise UnlikeError("its samples were polled, not streamed")
+    first, old_first = _starts(new, old)
+    cut_short = bool(new.ended_by or old.ended_by)
+    phases: dict[int, Phase] = {}
+    ours, theirs = new.phases[first:], old.phases[old_first:]
+    for number, (mine, other) in enumerate(zip_longest(ours, theirs), first):
+        if not (mine and other and _words(new, mine) == _words(old, other)):
+            if cut_short or (new.flies and all(_PREPARATION.fullmatch(one.text) for one in (mine, other) if one)):
+                break
+            raise UnlikeError(f"its stimuli differ: {_said(mine)}, and in the baseline {_said(other)}")
+        if mine.fixed_s != other.fixed_s and not (cut_short or new.flies):
+            raise UnlikeError(
+                f"it waits {mine.fixed_s:g} s after {_said(mine)}, and in the baseline {other.fixed_s:g} s"
+            )
+        phases[number] = other
+        if _has_hole(new, mine) or _has_hole(old, other):
+            raise UnlikeError("samples were lost")
+    if not phases:
+        raise UnlikeError("it has no stimulus in common with the baseline")
+    _insist_on_same_inputs(new, old, cut_short)
+    apart_m = _apart_m(new, new.phases[first], old, phases[first]) if new.flies else 0
+    places = [
+        pair
+        for number, other in phases.items()
+        for pair in zip(_places(new.phases[number]), _places(other), strict=True)
+    ]
+    places += zip(new.sent.waypoints, old.sent.waypoints, strict=False)
+    moved_m = max((_between_m(*pair) for pair in places), default=0)
+    if moved_m > SAME_PLACE_M + 2 * apart_m:
+        raise UnlikeError(f"it sends the vehicle {moved_m:.1f} m from where the baseline does")
+    # A carried test has a new estimator, which knows only how long ago the last test moved, or the controller booted.
+    same_history = new.history[-1:] == old.history[-1:] if new.is_seeded else new.history == old.history
+    return Lineup(old, phases, same_history, apart_m <= SAME_PLACE_M and moved_m <= SAME_PLACE_M)
+
+
+def _starts(new: Take, old: Take) -> tuple[int, int]:
+    """In flight, the first phase shows what the last test left, and the next few depend on that."""
+    if not new.flies:
+        return 0, 0
+    ours, theirs = (list(takewhile(_PREPARATION.fullmatch, (p.text for p in take.phases))) for take in (new, old))
+    shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(ours[:0:-1], theirs[:0:-1], strict=False))))
+    if len(new.phases) == len(old.phases) == 1:
+        return 0, 0
+    return len(ours) - shared, len(theirs) - shared
+
+
+def _words(take: Take, phase: Phase) -> str:
+    return _PLACE.sub(lambda place: re.sub(r"[-\d.]", "", place[0]), phase.text) if take.flies else phase.text
+
+
+def _said(phase: Phase | None) -> str:
+    return f'"{phase.text}"' if phase else "no more"
+
+
+def _has_hole(take: Take, phase: Phase) -> bool:
+    gaps = take.logs[phase.log].gaps if phase.log in take.logs else ()
+    return any(gap.start_us <= phase.end_us and gap.end_us >= phase.start_us for gap in gaps)
+
+
+def _insist_on_same_inputs(new: Take, old: Take, cut_short: bool) -> None:
+    for name in sorted(new.sent.parameters.keys() | old.sent.parameters.keys()):
+        ours, theirs = _parameter(new, name), _parameter(old, name)
+        if ours is not None and theirs is not None and not np.isclose(ours, theirs, equal_nan=True):
+            raise UnlikeError(f"it runs with {name} = {ours:g}, and in the baseline with {theirs:g}")
+    common = min(len(new.sent.scans), len(old.sent.scans)) if cut_short else None
+    if new.sent.scans[:common] != old.sent.scans[:common]:
+        raise UnlikeError("its scans have other distances than in the baseline")
+
+
+def _parameter(take: Take, name: str) -> float | None:
+    """As the test set it, or else as it found it."""
+    found = next((log.parameters[name] for log in take.logs.values() if name in log.parameters), None)
+    return take.sent.parameters.get(name, found)
+
+
+def _places(phase: Phase) -> list[Spot]:
+    return [(float(lat), float(lon), float(alt)) for lat, lon, alt in _PLACE.findall(phase.text)]
+
+
+def _between_m(one: Spot, other: Spot) -> float:
+    north, east, up = np.nan_to_num(np.subtract(one, other))
+    return math.hypot(
+        north * METRES_PER_DEGREE, east * METRES_PER_DEGREE * math.cos(math.radians(np.nan_to_num(one[0]))), up
+    )
+
+
+def _apart_m(new: Take, mine: Phase, old: Take, other: Phase) -> float:
+    """How far apart the vehicles were at first. Infinite if they faced different ways, or it is not known."""
+    for topic in _POSITIONS:
+        ours, theirs = _pose(new, mine, topic), _pose(old, other, topic)
+        if ours and theirs and np.isfinite([ours, theirs]).all():
+            turned_rad = abs(math.remainder(ours[3] - theirs[3], math.tau))
+            return math.dist(ours[:3], theirs[:3]) if turned_rad <= _SAME_HEADING_RAD else math.inf
+    return math.inf
+
+
+def _pose(take: Take, phase: Phase, topic: str) -> list[float]:
+    trace, names = take.trace(phase, (topic, 0)), ("x", "y", "z", "heading")
+    if trace is None or not all(name in trace and trace[name].ndim == 1 for name in names):
+        return []
+    row = int(np.abs(trace["timestamp"].astype(float) - phase.start_us).argmin())
+    return [float(trace[name][row]) for name in names]

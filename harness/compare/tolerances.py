@@ -1,0 +1,92 @@
+"""How far one build differs from itself: the defaults, for where no second baseline shows it."""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from px4hil.compare.lineup import METRES_PER_DEGREE
+
+ANY = math.inf
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    carried: float = 0
+    """In the field's unit."""
+    flying: float = 0
+    """The same in flight, and on the controller's own sensors."""
+    part: float = 0
+    """Of the value, on top of that."""
+    doubt: float = 1
+    """What one test's evidence is divided by. It is 0 for a field that the firmware decides the same way each time."""
+    deviation: str = ""
+    """The field in which the estimator says how unsure it is of this one. Unaided, two runs drift apart as it grows."""
+    valid: str = ""
+    """The flag without which the field only drifts."""
+    moves: bool = False
+    """It depends on the vehicle's path, so it says nothing about two flights that began at different places."""
+    angle: bool = False
+
+
+_POSITION = r"\w*local_position\w*\."
+_SETPOINT = r"position_setpoint_triplet\.\w+\."
+_METRE = 1 / METRES_PER_DEGREE
+
+# The first that matches `topic.field` holds. They were chosen on pairs of runs of one SITL build.
+DEFAULTS: dict[str, Tolerance] = {
+    # Whether one reset or two follow a first fix is a race.
+    r".*_reset_counter": Tolerance(doubt=4),
+    # These name the simulator's instance, count since the boot, or tell the time of day.
+    r"event\..*|.*\.(system_id|time_utc_usec|\w*(mission|geofence)_id|\w*_(count|counter|changes))": Tolerance(
+        ANY, ANY
+    ),
+    r".*\.timestamp_sample": Tolerance(0.005, 0.025, doubt=0.5),
+    _POSITION + "[xy]": Tolerance(0.05, 0.5, 0.01, deviation="eph", valid="xy_valid", moves=True),
+    _POSITION + "delta_xy": Tolerance(0.1, 0.5, 0.02, deviation="eph", valid="xy_valid", moves=True),
+    _POSITION + "z": Tolerance(0.05, 0.5, 0.005, deviation="epv", valid="z_valid", moves=True),
+    _POSITION + "dist_bottom": Tolerance(0.03, 0.5, 0.005, valid="dist_bottom_valid", moves=True),
+    _POSITION + "(delta_z|delta_dist_bottom)": Tolerance(0.2, 0.5, 0.01, moves=True),
+    _POSITION + "(v[xy]|delta_vxy)": Tolerance(0.02, 0.3, 0.01, deviation="evh", valid="v_xy_valid", moves=True),
+    _POSITION + "(vz|z_deriv|delta_vz)": Tolerance(0.02, 0.3, 0.01, deviation="evv", valid="v_z_valid", moves=True),
+    _POSITION + "a[xyz]": Tolerance(0.05, 1, 0.02, moves=True),
+    _POSITION + "(unaided_|delta_)?heading": Tolerance(0.03, 0.1, moves=True, angle=True),
+    _POSITION + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, moves=True),
+    _POSITION + r"\w+_var": Tolerance(0, 0, 0.15, moves=True),
+    _POSITION + r"(vxy_max|vz_max|hagl_\w+)": Tolerance(0.01, 0.01, 0.03, doubt=0.4),
+    _POSITION + "ref_alt": Tolerance(0.2, 0.5, doubt=0.4),
+    _POSITION + "ref_l(at|on)": Tolerance(0.5 * _METRE, _METRE, doubt=0.4),
+    _SETPOINT + "l(at|on)": Tolerance(_METRE, 2 * _METRE, doubt=0.4, moves=True),
+    _SETPOINT + "alt": Tolerance(0.3, 0.3, doubt=0.4, moves=True),
+    _SETPOINT + "yaw": Tolerance(0.05, 0.05, doubt=0.4, angle=True),
+    # An aeroplane's follows its speed.
+    _SETPOINT + "acceptance_radius": Tolerance(part=0.02, doubt=0),
+    r"vehicle_status\.pre_flight_checks_pass": Tolerance(),
+    r"sensor_mag\.[xyz]": Tolerance(0.01, 0.05, moves=True),
+    r"vehicle_optical_flow\.(pixel_flow|delta_angle)": Tolerance(5e-5, 2e-3, 0.005, doubt=0.4),
+    r"\w+_optical_flow\.distance_m|distance_sensor\.current_distance": Tolerance(0.03, 0.5, doubt=0.4, moves=True),
+}
+TIME = Tolerance(0.05, 0.2)
+"""The age of any other time."""
+SIGNAL = Tolerance(part=0.02, moves=True)
+"""Any other number that changes with most samples."""
+SETTING, WHOLE = Tolerance(1e-6, 1e-6, 1e-4, doubt=0), Tolerance(doubt=0)
+"""Any other float, and any other flag or whole number, in a topic that is decided."""
+ESTIMATE, VERDICT = Tolerance(1e-6, 1e-6, 0.02, moves=True), Tolerance()
+"""The same in any other topic."""
+
+# These follow from the stimuli and the parameters alone, with no estimate between.
+_DECIDED = re.compile(r"position_setpoint_triplet|obstacle_distance.*|\w+_optical_flow|distance_sensor|vehicle_status")
+
+
+@cache
+def stated_for(topic: str, field: str) -> Tolerance | None:
+    return next((one for pattern, one in DEFAULTS.items() if re.fullmatch(pattern, f"{topic}.{field}")), None)
+
+
+def by_nature(topic: str, is_time: bool, is_signal: bool, is_float: bool) -> Tolerance:
+    if is_time or is_signal:
+        return TIME if is_time else SIGNAL
+    if _DECIDED.fullmatch(topic):
+        return SETTING if is_float else WHOLE
+    return ESTIMATE if is_float else VERDICT
