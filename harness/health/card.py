@@ -16,7 +16,8 @@ _RUN_MS = 2000
 _FILE = re.compile(r"Log file: \S*?log/([\w-]+)/([\w-]+\.ulg)")
 # The logger writes the file's header first, which takes a slow card some seconds.
 _OPEN_S = 10
-_LOOK_AGAIN_S = 0.5
+# Short, since the journal can be told of the file only once its name is known.
+_LOOK_AGAIN_S = 0.1
 
 
 class Card:

@@ -1,5 +1,7 @@
 """`run --firmware`."""
 
+from px4hil.bench.board.flashing import flash
+from px4hil.link.shell import Shell
 from support import px4hil
 from support.desk import gets_a_height
 from support.virtual_process import firmware_file
@@ -24,8 +26,19 @@ def test_power_lost_while_flashing_is_named_and_flashing_again_mends_it(desk, mo
         mended = test(gets_a_height)
     assert (mended.outcome, mended.identity.git_hash) == ("passed", NEW)
     assert (desk.errors, desk.state(), desk.board.harm()) == ([], before, "")
+
+
+def test_parameters_that_new_firmware_drops_are_named(desk, monkeypatch, capfd):
+    def flash_and_forget(controller, firmware):
+        flash(controller, firmware)
+        Shell(controller._link).run("param reset CAL_MAG0_XOFF")
+
+    monkeypatch.setattr("px4hil.bench.board.bench.flash", flash_and_forget)
+    with desk.run(firmware=firmware_file(desk.folder / "new.px4", NEW)) as test:
+        assert test(gets_a_height).outcome == "passed"
     (kept,) = desk.folder.glob("state/parameters/*.params")
-    assert "1\t1\tCAL_ACC0_XOFF\t0.03125\t9\n" in kept.read_text()
+    assert f"the board's CAL_MAG0_XOFF; the old values are in {kept}" in capfd.readouterr().err
+    assert "1\t1\tCAL_MAG0_XOFF\t0.0625\t9\n" in kept.read_text()
 
 
 def test_the_running_hash_is_checked_though_the_port_is_renamed_twice(desk):

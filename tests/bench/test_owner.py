@@ -57,6 +57,19 @@ def test_an_output_that_gets_a_function_back_forbids_arming(desk):
     assert desk.board.harm() == "a real output moved"
 
 
+def test_a_refusal_to_arm_has_px4s_reason(desk):
+    (desk.board.card / "fault_2020_01_01_00_00_00.log").write_text("of another day")
+
+    def checks_for_crash_logs(case):
+        case.bench.params.set("COM_ARM_HFLT_CHK", 1)
+        case.reboot()
+        Flight(case).command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+
+    with desk.run() as test:
+        record = test(checks_for_crash_logs, Mode.FLYING)
+    assert "PX4 says: Preflight Fail: Crash dumps present on SD" in record.detail
+
+
 def test_no_moment_of_a_run_has_both_a_simulation_and_a_live_output(desk, monkeypatch):
     """So it does not matter when it is killed, nor whether the board is then rebooted."""
     moments, plain_set = [], Parameters.set

@@ -108,6 +108,16 @@ def test_what_is_refused_for_ever_keeps_nothing_else_from_coming_back(owned):
     assert len(owned.journals) == 1
 
 
+def test_the_parameters_come_back_without_a_shell(desk):
+    before = desk.state()
+    with desk.run() as test:
+        test(gets_a_height, Mode.FLYING)
+        for command in ("ver", "param"):
+            desk.board.mishap(f"no-module {command}")
+    assert "the shell does not answer" in desk.errors[0]
+    assert (desk.state(), len(desk.journals)) == (before, 1)
+
+
 def test_kills_at_random_moments_lose_nothing(owned):
     """Each run first undoes the last, so the kills also land in the undoing."""
     before = owned.state()

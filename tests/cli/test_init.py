@@ -71,3 +71,9 @@ def test_it_overwrites_nothing(init, tmp_path):
     assert not (tmp_path / "elsewhere").exists()
     status, output = init(tmp_path / "bench.toml")
     assert (status, "is not a folder" in output) == (2, True)
+
+
+def test_a_bootloaders_port_is_never_written(init, tmp_path):
+    status, said = init(tmp_path, usb("/nowhere/ttyACM7", 0x3185, "PX4 BL FMU v6X.x"))
+    assert (status, "in its bootloader" in said) == (0, True)
+    assert "ttyACM7" not in (tmp_path / "bench.toml").read_text()

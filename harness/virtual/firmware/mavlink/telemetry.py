@@ -19,9 +19,14 @@ class Telemetry(Module):
         self.wire.on_command(mav.MAV_CMD_REQUEST_MESSAGE, self._request)
 
     def _request(self, command: Command) -> int:
-        if whole(command.param1) != mav.MAVLINK_MSG_ID_HEARTBEAT:
+        if whole(command.param1) == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            self._beat()
+        elif whole(command.param1) == mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+            self.wire.send(
+                mav.MAVLink_autopilot_version_message(*[0] * 5, *[bytes(8)] * 3, 0, 0, 0, self.board.hardware.guid)
+            )
+        else:
             return int(mav.MAV_RESULT_DENIED)
-        self._beat()
         return int(mav.MAV_RESULT_ACCEPTED)
 
     def _beat(self) -> None:
