@@ -46,6 +46,10 @@ def selector(vehicle, capture):
     return status
 
 
+def largest_move(rows, fields):
+    return float(sum(np.abs(np.diff(np.unwrap(rows[field]))).max() for field in fields))
+
+
 def expect_copy(measure, selected, instance, label):
     """The selected estimate is the instance's own, in every sample of which both were logged."""
     _, ours, theirs = np.intersect1d(selected["timestamp_sample"], instance["timestamp_sample"], return_indices=True)
@@ -69,15 +73,16 @@ def test_switch_of_estimator(selector, vehicle, capture, measure):
         resting = position.record(for_s=0.5)
         vehicle.shell(f"ekf2 select_instance {primary}")
         switch = position.wait_for_reset("z", within_s=3)
+        rows = position.record(for_s=0.5)
         for kind in counted(position.fields):
             fields, reset = RESETS[kind], switch.of(kind)
             measure(f"{kind} counts, to {label}", reset.counted, near=1)
             # PX4 leaves delta_dist_bottom as the new instance has it, which the rules note as an erratum.
             if kind != "dist_bottom":
-                jitter = sum(np.abs(np.diff(np.unwrap(resting[field]))).max() for field in fields)
+                # The step ends on a sample of the new instance, which may be the livelier one.
+                jitter = max(largest_move(resting, fields), largest_move(rows, fields))
                 miss = np.linalg.norm(np.subtract(reset.step, reset.delta))
-                measure(f"{kind} step less delta, to {label}", miss, high=SKIPPED_SAMPLES * float(jitter) + ROUNDING)
-        rows = position.record(for_s=0.5)
+                measure(f"{kind} step less delta, to {label}", miss, high=SKIPPED_SAMPLES * jitter + ROUNDING)
         measure(f"primary, on {label}", selector.latest().primary_instance, near=primary)
         expect_copy(measure, rows, capture("estimator_local_position", primary).history(), label)
 
