@@ -12,6 +12,7 @@ from px4hil.link.link import Link
 from px4hil.link.ports import open_port
 from px4hil.run.runner import Runner
 from px4hil.run.settings import Settings
+from px4hil.run.verdict import explain
 from px4hil.virtual.firmware.platform.param_defaults import DEFAULTS, FIRST_BOOT
 from support.virtual_process import VirtualProcess
 
@@ -57,19 +58,24 @@ class Desk:
 
 def _test(runner, body, mode=Mode.CARRIED, needs=(), **parameters):
     record = CaseRecord(test="test_desk.py::test", requirement="DESK", title="", outcome="not run")
-    case = error = None
     try:
         case = runner.open_case(record, [mode, *needs])
-        runner.begin(case, mode, parameters, {})
+    except Exception as raised:
+        record.outcome, record.detail = explain([raised])
+        return record
+    try:
+        with case.timeline.on_our_account():
+            runner.begin(case, mode, parameters, {}, needs)
+        # These tests are about the bench, and need not check the firmware.
+        case.timeline.checked = True
         body(case)
     except Exception as raised:
-        error = raised
-    runner.conclude(record, case, error, [])
+        case.timeline.note(raised)
     try:
-        if case:
-            runner.close_case(case)
+        runner.end(case, [])
     except Exception as raised:
-        runner.after(record, raised)
+        case.timeline.note(raised)
+    runner.conclude(case)
     return record
 
 
