@@ -12,6 +12,7 @@ import numpy as np
 from px4hil.bench.core.budget import overflow
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.topics import STANDARD_TOPICS
+from px4hil.bench.core.witnesses import SAMPLED_TOPICS
 from px4hil.contracts.describe import describe, known_lines
 from px4hil.contracts.judge import judge
 from px4hil.contracts.results import Finding
@@ -165,7 +166,7 @@ def _exercised_a_rule(case: Case) -> bool:
     stimuli = (step for step in record.steps[: max(waits, default=0)] if step.kind == "stimulus")
     given = [step.text for step in stimuli if case.timeline.is_the_tests(step)]
     answers = {topic for words, topic in _ANSWERS.items() for text in given if re.match(words, text)}
-    return bool(given) and bool(exercised & answers or exercised - STANDARD_TOPICS)
+    return bool(given) and bool(exercised & answers or exercised - STANDARD_TOPICS - SAMPLED_TOPICS)
 
 
 def explain(troubles: Sequence[BaseException]) -> tuple[Outcome, str]:

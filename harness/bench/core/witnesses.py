@@ -1,4 +1,4 @@
-"""The topics that are streamed, slowly, only to show that a stimulus arrived and was fused."""
+"""The topics that are streamed, slowly, to show that a stimulus arrived and was fused, or to sample their rules."""
 
 from collections.abc import Set
 
@@ -9,6 +9,8 @@ FUSION_FLAGS = "estimator_status_flags"
 INSTANCES = 2
 # Together they then take about 1.5 kB/s.
 _INTERVAL_MS = 400
+# They repeat the local position, so a few samples show whether they agree with it. That takes another 0.4 kB/s.
+SAMPLED_TOPICS = frozenset({"vehicle_global_position", "vehicle_odometry"})
 
 
 def with_witnesses(listing: bytes, streamed: Set[str]) -> bytes:
