@@ -32,6 +32,11 @@ TYPE_CODES = {
 }
 TYPE_BYTES = {name: np.dtype(code).itemsize for name, code in TYPE_CODES.items()}
 
+# A quaternion.
+_LONGEST_VECTOR = 4
+# Rows that stay in the processor's cache while their columns are copied out.
+_TILE_BYTES = 2**18
+
 _FIELD = re.compile(r"([\w/-]{1,255})(?:\[([1-9]\d{0,18})\])? (\w{1,255})", re.ASCII)
 
 
@@ -64,6 +69,15 @@ class _Place(NamedTuple):
     length: int | None
 
 
+class _Run(NamedTuple):
+    """Neighbouring fields whose items have one size."""
+
+    offset: int
+    item_bytes: int
+    items: int
+    names: list[str]
+
+
 class Layout:
     """Where each field of a message lies in a sample."""
 
@@ -86,6 +100,22 @@ class Layout:
     def places(self) -> dict[str, _Place]:
         """By column name."""
         return dict(self._flatten("", 0))
+
+    @cached_property
+    def runs(self) -> list[_Run]:
+        """Of all fields but long arrays, which are read along their rows."""
+        runs: list[_Run] = []
+        for name, (offset, type_name, length) in self.places.items():
+            if (items := length or 1) <= _LONGEST_VECTOR:
+                run = _Run(offset, TYPE_BYTES[type_name], items, [name])
+                if (
+                    runs
+                    and (last := runs[-1]).item_bytes == run.item_bytes
+                    and last.offset + last.items * last.item_bytes == offset
+                ):
+                    run = _Run(last.offset, last.item_bytes, last.items + items, [*runs.pop().names, name])
+                runs.append(run)
+        return runs
 
     def _flatten(self, prefix: str, offset: int) -> Iterator[tuple[str, _Place]]:
         for field in self._fields:
@@ -162,6 +192,24 @@ class Columns(Mapping[str, Column]):
             column = column != 0
         column.flags.writeable = False
         return column
+
+    def gathered(self) -> dict[str, Column]:
+        """Each column in memory of its own. One pass over the rows, where asking for the columns takes one for each."""
+        count, size, columns = len(self.rows) // self.layout.size, self.layout.size, dict[str, Column]()
+        rows = np.frombuffer(self.rows, np.uint8).reshape(count, size)
+        planes = [(run, np.empty((run.items, count), f"u{run.item_bytes}")) for run in self.layout.runs]
+        views = [rows[:, run.offset :][:, : run.items * run.item_bytes].view(plane.dtype).T for run, plane in planes]
+        for first in range(0, count, tile := _TILE_BYTES // size + 1):
+            for (_, plane), view in zip(planes, views, strict=True):
+                plane[:, first : first + tile] = view[:, first : first + tile]
+        for run, plane in planes:
+            for name in run.names:
+                offset, type_name, length = self.layout.places[name]
+                items = plane[(offset - run.offset) // run.item_bytes :][: length or 1]
+                items = items != 0 if type_name == "bool" else items.view("<" + TYPE_CODES[type_name])
+                columns[name] = items.T if length else items[0]
+                columns[name].flags.writeable = False
+        return {name: columns[name] if name in columns else self[name] for name in self}
 
     def __contains__(self, name: Any) -> bool:
         return name in self.layout.places

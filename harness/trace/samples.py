@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from px4hil.trace.catalog import Gaps, Subscription
 from px4hil.trace.formats import Columns
-from px4hil.trace.records import HEADER_BYTES, SAMPLE_OFFSET, UINT16
+from px4hil.trace.records import SAMPLE_OFFSET, UINT16
 from px4hil.trace.trace import Trace
 from px4hil.trace.window import Offsets, Window
 
@@ -119,7 +119,7 @@ class Samples:
         starts = np.concatenate([*self._runs, np.array(self._singles, np.intp)])
         if self._singles:
             starts.sort(kind="stable")
-        identifiers = window.at_every_byte("<u2")[HEADER_BYTES:][starts]
+        identifiers = window.identifiers(starts)
         self._copy_rows(window, starts, self._table_numbers.take(identifiers))
         self._time_gaps(window, starts, identifiers)
         self._runs, self._singles, self._losses, self._strays = [], [], [], []
@@ -143,11 +143,11 @@ class Samples:
         for table in self._tables:
             table.begin_part()
 
-    def _copy_rows(self, window: Window, starts: Offsets, numbers: Offsets) -> None:
+    def _copy_rows(self, window: Window, starts: Offsets, numbers: NDArray[np.int16]) -> None:
         wanted = np.flatnonzero(numbers >= 0)
-        order = wanted[numbers[wanted].argsort(kind="stable")]
-        starts = starts[order]
-        bounds = numbers[order].searchsorted(np.arange(len(self._tables) + 1)).tolist()
+        order = wanted.take(numbers.take(wanted).argsort(kind="stable"))
+        starts = starts.take(order)
+        bounds = numbers.take(order).searchsorted(np.arange(len(self._tables) + 1)).tolist()
         losses = np.array([position for position, _, _ in self._losses], np.intp)
         strays, stray_numbers, stray_sizes = np.array(self._strays, np.intp).reshape(-1, 3).T
         for number, table in enumerate(self._tables):
@@ -162,15 +162,16 @@ class Samples:
                 table.append(window.at_every_byte(f"V{size}")[SAMPLE_OFFSET:][own])
                 self._new_bytes += len(own) * size
 
-    def _time_gaps(self, window: Window, starts: Offsets, identifiers: Offsets) -> None:
+    def _time_gaps(self, window: Window, starts: Offsets, identifiers: NDArray[np.uint16]) -> None:
         values = window.at_every_byte("<u8")
 
         def pass_over(first: int, stop: int) -> None:
             head, tail = slice(first, min(first + _NEIGHBOURS, stop)), slice(max(stop - _NEIGHBOURS, first), stop)
             for part in (head, tail) if first < stop else ():
-                for timestamp_us in values[starts[part] + self._timestamp_offsets[identifiers[part]]].tolist():
+                times_us = values[starts[part] + self._timestamp_offsets[identifiers[part]]].tolist()
+                self._newest_us = max(self._newest_us, *times_us)
+                for timestamp_us in times_us if self.gaps.is_open else ():
                     self.gaps.see(timestamp_us)
-                    self._newest_us = max(self._newest_us, timestamp_us)
 
         passed = 0
         for position, duration_us, cause in self._losses:

@@ -1,6 +1,7 @@
 """Finding the records in one stretch of a ULog file, fast where it is sound and warily where it is not."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,6 +20,11 @@ LOOKAHEAD_BYTES = 4 * MAX_RECORD_BYTES
 _CONFIRM_WITHIN = 16
 
 _KNOWN_KIND = re.compile(b"[" + records.KNOWN_KINDS + b"]")
+
+
+def _words(data: NDArray[np.uint8], places: Offsets) -> NDArray[np.uint16]:
+    """Byte by byte, which numpy does three times as fast as words that are not aligned."""
+    return np.asarray(data[1:].take(places).astype(np.uint16) << 8 | data.take(places))
 
 
 class Window:
@@ -41,25 +47,34 @@ class Window:
         Bytes inside a sample can look like one too. So a find counts only when the walk arrives exactly at it, and
         the finds after it only while each starts where the last one ends: the result is that of a plain walk.
         """
-        kinds = np.frombuffer(self.data, np.uint8)[2:-2][: self.limit]
-        starts = np.flatnonzero(kinds == DATA)
-        words = self.at_every_byte("<u2")
-        sizes = words[starts]
-        ends = starts + sizes + HEADER_BYTES
-        keep = (body_sizes.take(words[HEADER_BYTES:][starts]) == sizes) & (ends <= len(self.data))
-        self._starts, self._ends = starts[keep], ends[keep]
-        self._run_ends = np.append(np.flatnonzero(self._ends[:-1] != self._starts[1:]), len(self._starts) - 1)
+        data = np.frombuffer(self.data, np.uint8)
+        starts = np.flatnonzero(data[2:-2][: self.limit] == DATA)
+        sizes, identifiers = _words(data, starts), _words(data[HEADER_BYTES:], starts)
+        keep = np.flatnonzero(body_sizes.take(identifiers) == sizes)
+        starts = starts.take(keep)
+        ends = starts + sizes.take(keep) + HEADER_BYTES
+        if self.is_last:
+            starts, ends = (each[ends <= len(data)] for each in (starts, ends))
+        self._starts = starts
+        lasts = np.append(np.flatnonzero(ends[:-1] != starts[1:]), len(starts) - 1)[: len(starts)]
+        self._run_lasts, self._run_ends = lasts.tolist(), ends[lasts].tolist()
+
+    def identifiers(self, starts: Offsets) -> NDArray[np.uint16]:
+        """Of the data records that start there."""
+        return _words(np.frombuffer(self.data, np.uint8)[HEADER_BYTES:], starts)
 
     def forget_scan(self) -> None:
-        self._starts = self._ends = self._run_ends = np.empty(0, np.intp)
+        self._starts, self._run_lasts, self._run_ends = np.empty(0, np.intp), [], []
 
     def run_at(self, position: int) -> tuple[Offsets, int] | None:
         """The starts of the unbroken data records from here on, and where they end, if the scan found one here."""
-        first = self._starts.searchsorted(position)
+        if self.data[position + 2 : position + 3] != b"D":
+            return None
+        first = int(self._starts.searchsorted(position))
         if first == len(self._starts) or self._starts[first] != position:
             return None
-        last = self._run_ends[self._run_ends.searchsorted(first)]
-        return self._starts[first : last + 1], int(self._ends[last])
+        run = bisect_left(self._run_lasts, first)
+        return self._starts[first : self._run_lasts[run] + 1], self._run_ends[run]
 
     def sound_end(self, position: int) -> int:
         """Where the record here ends, perhaps past the data; 0 if there is no sound record here."""

@@ -149,4 +149,4 @@ def test_a_plugins_rules_are_loaded(tmp_path, body, status, text):
 def test_judging_imports_nothing_heavy():
     code = "import sys, px4hil.cli.check.command as c; c.Checker(None); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"pydantic", "pytest", "matplotlib", "rich", "pymavlink"} & set(modules)
+    assert not {"typer", "pydantic", "pytest", "matplotlib", "rich", "pymavlink"} & set(modules)

@@ -12,14 +12,18 @@ from px4hil.errors import InputError
 from px4hil.report.logs.fleet import CheckedLog, Firmware
 from px4hil.spec import Specs
 from px4hil.spec.model import name_key
+from px4hil.trace.formats import Columns
 from px4hil.trace.packing import Opened, Source, logs_in
 from px4hil.trace.reader import read_parts
+from px4hil.trace.trace import Log, Trace
 
 DAMAGE_RULE = "LOG-DAMAGE"
 DAMAGE_STATEMENT = "The file is whole. Where it is not, what can be read is judged"
 
 # Samples in memory at once. With fewer, the fixed cost of calling each rule begins to show.
-PART_BYTES = 16 * 2**20
+PART_BYTES = 12 * 2**20
+# A trace that is smaller stays in the processor's cache as it is.
+_CACHE_BYTES = 2**19
 
 
 class Checker:
@@ -43,7 +47,7 @@ class Checker:
         judge, intervals_s, log, error = Judge(self._specs), dict[str, float](), None, ""
         try:
             for log in read_parts(opened, lambda topic: name_key(topic) in self._topics, self._part_bytes):
-                judge.add(log)
+                judge.add(_gathered(log))
                 intervals_s = usual_intervals_s(log) | intervals_s
         except InputError as failure:
             if log is None:
@@ -68,3 +72,13 @@ class Checker:
             error=error,
             bad_input=bool(error),
         )
+
+
+def _gathered(log: Log) -> Log:
+    def of(trace: Trace) -> Trace:
+        columns = trace.columns
+        if isinstance(columns, Columns) and _CACHE_BYTES < len(columns.rows) < 2 * PART_BYTES:
+            return replace(trace, columns=columns.gathered())
+        return trace
+
+    return replace(log, traces={key: of(trace) for key, trace in log.traces.items()})
