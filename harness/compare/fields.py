@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from px4hil.compare import tolerances
 from px4hil.compare.evidence import CERTAIN, UNSEEDED_PART, points
 from px4hil.compare.grid import CELL_S, Grid, Track, is_time
+from px4hil.compare.lineup import Lineup
 from px4hil.gate.policy import Change
 from px4hil.trace.trace import Column
 
@@ -51,9 +52,10 @@ class Setting:
     olds: Sequence[Track]
     seeded: bool
     """Whether px4hil fed every sensor, and started the estimator anew."""
-    same_history: bool
-    same_start: bool
+    lineup: Lineup
     same_logging: bool
+    thinned: bool
+    """Whether the logger may have taken so few samples that two runs saw different ones."""
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ class _Field:
             worst = np.flatnonzero(ratios >= np.median(ratios))
             cell = start + int(worst[len(worst) // 2])
             kind, text = self._described(series, cell, start, float(allowed[cell]), came[cell] >= went[cell])
-            if not self.setting.same_start and (kind == "timing" or (self.default.moves and kind != "nan")):
+            if not self.setting.lineup.same_start and (kind == "timing" or (self.default.moves and kind != "nan")):
                 continue
             earned = self._weighed(points(float(np.median(ratios)), lasting_s), kind)
             if best is None or earned > best.points:
@@ -145,7 +147,7 @@ class _Field:
         return best
 
     def _weighed(self, earned: float, kind: Change) -> float:
-        repeats = self.setting.seeded and self.setting.same_history
+        repeats = self.setting.seeded and self.setting.lineup.same_last and not self.setting.thinned
         if not repeats and (
             kind == "timing" or self.default.doubt >= 1 or (self.is_signal and not self.setting.seeded)
         ):
@@ -154,7 +156,8 @@ class _Field:
 
     def _is_inherited(self, series: list[Column]) -> bool:
         """After other tests than in the baseline, what differs from the very start was left by those."""
-        if self.setting.same_history or self.setting.seeded:
+        is_fresh = self.setting.seeded and (not self.default.doubt or "local_position" in self.setting.topic)
+        if self.setting.lineup.same_history or is_fresh:
             return False
         firsts = [values[track.known][:1] for values, track in zip(series, self.tracks, strict=True)]
         return all(len(first) and self._distance(firsts[0], first).sum() > 0 for first in firsts[1:])
@@ -229,7 +232,12 @@ class _Field:
                 return "timing", f"becomes {value} {by_s:.1f} s {'later' if later else 'sooner'} {after}"
             return "timing", plain
         if not (np.isfinite(new) and np.isfinite(old)):
-            return "nan", plain
+            finite = [
+                np.isfinite(values[around][track.known[around]])
+                for values, track in zip(series, self.tracks, strict=True)
+            ]
+            both_have_both = all(each.any() and not each.all() for each in finite[:2])
+            return "timing" if both_have_both and not self.setting.seeded else "nan", plain
         return ("level" if self.is_float or self.is_time else "values"), plain
 
     def _said(self, value: float, other: float) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Set
 from dataclasses import dataclass
 from itertools import takewhile, zip_longest
 
@@ -33,16 +34,24 @@ class Lineup:
     phases: dict[int, Phase]
     """The old one's phases, by the number of the run's phase that each answers."""
     same_history: bool
+    """Whether the same tests ran since the boot."""
+    same_last: bool
+    """Whether the last of them is the same. A new estimator knows only when that moved, or the controller booted."""
     same_start: bool
     """Whether the vehicle began at the same place and heading, so that it should move alike."""
 
+    @property
+    def likeness(self) -> tuple[bool, bool, bool]:
+        return self.same_start, self.same_last, self.same_history
 
-def line_up(new: Take, old: Take) -> Lineup:
+
+def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
+    """`unlike` are the earlier tests that could not be lined up, and so may have left something else behind."""
     kinds = [take.case.identity.kind if take.case.identity else "" for take in (new, old)]
     if kinds[0] != kinds[1] or new.case.mode != old.case.mode:
         raise UnlikeError(f"it ran {new.case.mode} on {kinds[0]}, and in the baseline {old.case.mode} on {kinds[1]}")
     if new.case.unproven or old.case.unproven:
-        raise UnlikeError("its samples were polled, not streamed")
+        raise UnlikeError((new.case.unproven or old.case.unproven)[0])
     first, old_first = _starts(new, old)
     cut_short = bool(new.ended_by or old.ended_by)
     phases: dict[int, Phase] = {}
@@ -72,19 +81,23 @@ def line_up(new: Take, old: Take) -> Lineup:
     moved_m = max((_between_m(*pair) for pair in places), default=0)
     if moved_m > SAME_PLACE_M + 2 * apart_m:
         raise UnlikeError(f"it sends the vehicle {moved_m:.1f} m from where the baseline does")
-    # A carried test has a new estimator, which knows only how long ago the last test moved, or the controller booted.
-    same_history = new.history[-1:] == old.history[-1:] if new.is_seeded else new.history == old.history
-    return Lineup(old, phases, same_history, apart_m <= SAME_PLACE_M and moved_m <= SAME_PLACE_M)
+    return Lineup(
+        old,
+        phases,
+        same_history=new.history == old.history and unlike.isdisjoint(new.history),
+        same_last=new.history[-1:] == old.history[-1:] and unlike.isdisjoint(new.history[-1:]),
+        same_start=max(apart_m, moved_m) <= SAME_PLACE_M,
+    )
 
 
 def _starts(new: Take, old: Take) -> tuple[int, int]:
-    """In flight, the first phase shows what the last test left, and the next few depend on that."""
-    if not new.flies:
+    """A flight's preparation depends on what the last test left. It counts only if the test has nothing else."""
+    if not new.flies or len(new.phases) == len(old.phases) == 1:
         return 0, 0
     ours, theirs = (list(takewhile(_PREPARATION.fullmatch, (p.text for p in take.phases))) for take in (new, old))
+    if len(ours) < len(new.phases) and len(theirs) < len(old.phases):
+        return len(ours), len(theirs)
     shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(ours[:0:-1], theirs[:0:-1], strict=False))))
-    if len(new.phases) == len(old.phases) == 1:
-        return 0, 0
     return len(ours) - shared, len(theirs) - shared
 
 

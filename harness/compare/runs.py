@@ -12,6 +12,7 @@ from px4hil.compare.takes import Take, takes_of
 from px4hil.compare.topics import compare_take
 from px4hil.errors import InputError
 from px4hil.gate.firmware import same_commit
+from px4hil.gate.names import key_of
 from px4hil.gate.outcome import rehearsal
 from px4hil.gate.record import Identity
 from px4hil.gate.store import Run
@@ -42,7 +43,7 @@ def compare_runs(run: Run, baselines: Sequence[Run], progress: Progress = lambda
         progress(number, len(takes), take.case.test)
         olds = earlier[take.case.key]
         try:
-            sightings += compare_take(take, _lineups(take, olds))
+            sightings += compare_take(take, _lineups(take, olds, {key_of(test) for test in left_out}))
             compared[take.case.test] = None
         except UnlikeError as reason:
             left_out[take.case.test] = str(reason)
@@ -89,12 +90,12 @@ def _insist_on_baselines(run: Run, baselines: Sequence[Run]) -> None:
             )
 
 
-def _lineups(take: Take, olds: Sequence[Take]) -> list[Lineup]:
+def _lineups(take: Take, olds: Sequence[Take], unlike: set[str]) -> list[Lineup]:
     lineups: list[Lineup] = []
     reason = UnlikeError("no baseline ran it")
     for old in olds:
         try:
-            lineups += [line_up(take, old)] if len(lineups) < MAX_BASELINES else []
+            lineups += [line_up(take, old, unlike)] if len(lineups) < MAX_BASELINES else []
         except UnlikeError as error:
             reason = error
     if not lineups:

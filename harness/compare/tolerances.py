@@ -51,17 +51,17 @@ DEFAULTS: dict[str, Tolerance] = {
     _POSITION + "(vz|z_deriv|delta_vz)": Tolerance(0.02, 0.3, 0.01, deviation="evv", valid="v_z_valid", moves=True),
     _POSITION + "a[xyz]": Tolerance(0.05, 1, 0.02, moves=True),
     _POSITION + "(unaided_|delta_)?heading": Tolerance(0.03, 0.1, moves=True, angle=True),
-    _POSITION + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, moves=True),
+    _POSITION + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, doubt=1.5, moves=True),
     _POSITION + r"\w+_var": Tolerance(0, 0, 0.15, moves=True),
     _POSITION + r"(vxy_max|vz_max|hagl_\w+)": Tolerance(0.01, 0.01, 0.03, doubt=0.4),
     _POSITION + "ref_alt": Tolerance(0.2, 0.5, doubt=0.4),
     _POSITION + "ref_l(at|on)": Tolerance(0.5 * _METRE, _METRE, doubt=0.4),
     _SETPOINT + "l(at|on)": Tolerance(_METRE, 2 * _METRE, doubt=0.4, moves=True),
     _SETPOINT + "alt": Tolerance(0.3, 0.3, doubt=0.4, moves=True),
-    _SETPOINT + "yaw": Tolerance(0.05, 0.05, doubt=0.4, angle=True),
+    _SETPOINT + "yaw": Tolerance(0.05, 0.05, doubt=0.4, moves=True, angle=True),
     # An aeroplane's follows its speed.
     _SETPOINT + "acceptance_radius": Tolerance(part=0.02, doubt=0),
-    r"vehicle_status\.pre_flight_checks_pass": Tolerance(),
+    r"vehicle_status\.pre_flight_checks_pass": Tolerance(doubt=3),
     r"sensor_mag\.[xyz]": Tolerance(0.01, 0.05, moves=True),
     r"vehicle_optical_flow\.(pixel_flow|delta_angle)": Tolerance(5e-5, 2e-3, 0.005, doubt=0.4),
     r"\w+_optical_flow\.distance_m|distance_sensor\.current_distance": Tolerance(0.03, 0.5, doubt=0.4, moves=True),
@@ -76,7 +76,9 @@ ESTIMATE, VERDICT = Tolerance(1e-6, 1e-6, 0.02, moves=True), Tolerance()
 """The same in any other topic."""
 
 # These follow from the stimuli and the parameters alone, with no estimate between.
-_DECIDED = re.compile(r"position_setpoint_triplet|obstacle_distance.*|\w+_optical_flow|distance_sensor|vehicle_status")
+_DECIDED = re.compile(
+    r"position_setpoint_triplet|obstacle_distance.*|vehicle_optical_flow|distance_sensor|vehicle_status"
+)
 
 
 @cache

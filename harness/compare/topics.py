@@ -15,6 +15,7 @@ from px4hil.compare.takes import Key, Take
 from px4hil.trace.trace import Column
 
 RATE_RATIO = 1.2
+_THINNED_MS = 100
 _SAMPLES_FOR_RATE = 20
 # Fewer may be one late sample of an earlier test, or of an earlier stimulus.
 _SAMPLES_FOR_PRESENCE, _PRESENCE_S = 10, 0.5
@@ -23,8 +24,8 @@ _SAMPLES_FOR_PRESENCE, _PRESENCE_S = 10, 0.5
 def compare_take(new: Take, lineups: Sequence[Lineup]) -> Iterator[Sighting]:
     yield from _ending(new, [lineup.old for lineup in lineups])
     # Those that are most like the run are the better witnesses.
-    best = max((one.same_start, one.same_history) for one in lineups)
-    lineups = [one for one in lineups if (one.same_start, one.same_history) == best]
+    best = max(one.likeness for one in lineups)
+    lineups = [one for one in lineups if one.likeness == best]
     longest = max((one.phases.keys() for one in lineups), key=len)
     lineups = [one for one in lineups if one.phases.keys() == longest]
     takes = [new, *(one.old for one in lineups)]
@@ -34,7 +35,8 @@ def compare_take(new: Take, lineups: Sequence[Lineup]) -> Iterator[Sighting]:
         ours, *theirs = (Track(grid, take, own, key) for take, own in zip(takes, phases, strict=True))
         asked_ms = [take.streamed_ms.get(key[0]) for take in takes]
         same_logging = asked_ms[0] is not None and len(set(asked_ms)) == 1
-        setting = Setting(grid, key[0], ours, theirs, new.is_seeded, best[1], best[0], same_logging)
+        thinned = any(ms is None or ms > _THINNED_MS for ms in asked_ms)
+        setting = Setting(grid, key[0], ours, theirs, new.is_seeded, lineups[0], same_logging, thinned)
         for name, found, picture in _topic(setting):
             # Where it breaks a rule in both, it may hold anything, such as what lay beyond an array.
             if all(take.fails_on(key[0], name) for take in takes) and found.kind not in ("came", "went"):
