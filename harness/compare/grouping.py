@@ -42,10 +42,11 @@ def _have_one_cause(first: Difference, other: Difference) -> bool:
     if ours.field and ours.field.rpartition(".")[2] == theirs.field.rpartition(".")[2]:
         return True
     if theirs.kind == "outcome":
-        return set(other.tests) <= set(first.tests)
+        return len({*other.tests} & {*first.tests}) >= TOGETHER * len({*other.tests, *first.tests})
     here, there = ({(seen.test, seen.stimulus) for seen in one.sightings} for one in (first, other))
     # That two fields differ from the start of every test says nothing of why, unless they are of one message.
-    if _family(ours.topic) != _family(theirs.topic) and not any(stimulus for _, stimulus in here & there):
+    later = sum(stimulus > 0 for _, stimulus in here & there)
+    if _family(ours.topic) != _family(theirs.topic) and later <= len(here & there) / 2:
         return False
     return len(here & there) >= TOGETHER * len(here | there)
 

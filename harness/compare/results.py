@@ -37,7 +37,7 @@ class Sighting:
     """Whether the value went away from zero, or the other way."""
     lasting_s: float = 0
     stimulus: int = 0
-    """The number of the stimulus after which it first shows."""
+    """After which of the compared stimuli it first shows."""
     instance: int = 0
     picture: Picture | None = None
 

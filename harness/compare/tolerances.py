@@ -60,8 +60,9 @@ DEFAULTS: dict[str, Tolerance] = {
     _SETPOINT + "alt": Tolerance(0.3, 0.3, doubt=0.4, moves=True),
     _SETPOINT + "yaw": Tolerance(0.05, 0.05, doubt=0.4, moves=True, angle=True),
     # An aeroplane's follows its speed.
-    _SETPOINT + "acceptance_radius": Tolerance(part=0.02, doubt=0),
-    r"vehicle_status\.pre_flight_checks_pass": Tolerance(doubt=3),
+    _SETPOINT + "acceptance_radius": Tolerance(part=0.02, doubt=0, moves=True),
+    # While disarmed, these keep for a long time what an earlier estimator told them.
+    r"vehicle_status\.pre_flight_checks_pass|vehicle_land_detected\.(?!landed).*": Tolerance(doubt=4),
     r"sensor_mag\.[xyz]": Tolerance(0.01, 0.05, moves=True),
     r"vehicle_optical_flow\.(pixel_flow|delta_angle)": Tolerance(5e-5, 2e-3, 0.005, doubt=0.4),
     r"\w+_optical_flow\.distance_m|distance_sensor\.current_distance": Tolerance(0.03, 0.5, doubt=0.4, moves=True),

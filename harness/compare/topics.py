@@ -41,7 +41,7 @@ def compare_take(new: Take, lineups: Sequence[Lineup]) -> Iterator[Sighting]:
             # Where it breaks a rule in both, it may hold anything, such as what lay beyond an array.
             if all(take.fails_on(key[0], name) for take in takes) and found.kind not in ("came", "went"):
                 continue
-            stimulus = min(longest) + (int(grid.phase[found.first_cell]) if len(grid) else 0)
+            stimulus = int(grid.phase[found.first_cell]) if len(grid) else 0
             yield _sighting(new, key, name, found, stimulus, picture)
 
 

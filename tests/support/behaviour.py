@@ -54,7 +54,7 @@ def behaving(
     path, change=lambda *_: None, *, tests="abc", only=None, hz=25, topics=(POSITION,), stimuli=STIMULI, sent=(),
     dropout=False, wait="3 s", on=None, **changes,
 ):  # fmt: skip
-    """`change` gets the columns to read, those to write, and the triplet's. `only` names the tests that it applies to."""
+    """`change` gets the columns to read, those to write, and the triplet's. `only` limits it to some tests."""
     cases, evidence, hour = [], {}, next(_numbers)
     for name in tests:
         start_us, log, tlog = 1_000_000 * next(_numbers), f"evidence/{name}.ulg", f"evidence/{name}.tlog"
