@@ -76,6 +76,9 @@ class Case:
             if mode is Mode.CARRIED:
                 self.timeline.stimulus(ESTIMATOR_STARTED)
                 bench.shell.insist("ekf2 start")
+                if parameters.get("SENS_IMU_MODE") == 0:
+                    # A later selector would begin by publishing the last estimate of this test's instance.
+                    self.sensors.scene.host.boot_afterwards()
             self._preparation.confirm_parameters()
             if mode.flies:
                 self.sensors.sticks.on()
