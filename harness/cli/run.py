@@ -15,7 +15,9 @@ def register(app: typer.Typer) -> None:
 
 def run(
     pytest_args: Annotated[list[str] | None, Argument(metavar="[-- PYTEST_ARGS]", show_default=False)] = None,
-    plan: Annotated[str, Option(metavar="NAME|FILE", help="smoke, release, rig, health, or a plan file.")] = "smoke",
+    plan: Annotated[
+        str, Option(metavar="NAME|FILE", help="smoke, release, nightly, rig, health, or a file.")
+    ] = "smoke",
     bench: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A board's bench file. Several make a pool for -- -n N.")
     ] = None,

@@ -126,3 +126,15 @@ def test_vertical_flags_go_together(sensors, capture, measure):
 
     rows = position.record(for_s=1)
     measure("samples in which they differ", np.count_nonzero(rows["z_valid"] != rows["v_z_valid"]), near=0)
+
+
+@requirement("LPOS-RANGE-CEILING", "On the rangefinder alone, the ceiling is nine tenths of its reach")
+@parameters(EKF2_BARO_CTRL=0, EKF2_HGT_REF=RANGE, EKF2_RNG_CTRL=RANGE_ALWAYS)
+@needs("vehicle_local_position.hagl_max_z")
+def test_ceiling_on_range(sensors, capture, measure):
+    sensors.rangefinder.on(max_m=12)
+
+    position = capture("vehicle_local_position")
+    limited = position.wait_for(lambda rows: np.isfinite(rows["hagl_max_z"]), "a ceiling", within_s=START_S)
+
+    measure("hagl_max_z", limited.hagl_max_z, "m", near=10.8, within=0.001)

@@ -20,6 +20,7 @@ DECLINATION_TOLERANCE_RAD = math.radians(5)
 # The instances differ by little, so a delta is held to what the estimate moves at rest in the samples that a log skips.
 SKIPPED_SAMPLES = 2
 ROUNDING = 1e-5
+DISTANCE_JITTER_M = 0.05
 MAGNETOMETER_AUTOMATIC, MAGNETOMETER_UNUSED = 0, 5
 
 # With no GNSS, and so the same on a desk as by a window. Bit 1 of EKF2_DECL_TYPE selects EKF2_MAG_DECL.
@@ -85,6 +86,17 @@ def test_switch_of_estimator(selector, vehicle, capture, measure):
                 measure(f"{kind} step less delta, to {label}", miss, high=SKIPPED_SAMPLES * jitter + ROUNDING)
         measure(f"primary, on {label}", selector.latest().primary_instance, near=primary)
         expect_copy(measure, rows, capture("estimator_local_position", primary).history(), label)
+
+
+@requirement("LPOS-INSTANCE-DIST", "At a switch of estimator, delta_dist_bottom is the step in dist_bottom")
+@needs("real_firmware", "physical", "reboot", "vehicle_local_position.dist_bottom_reset_counter")
+@two_estimators
+def test_switch_and_distance(selector, vehicle, capture, measure):
+    vehicle.shell(f"ekf2 select_instance {int(selector.latest().primary_instance == 0)}")
+
+    reset = capture("vehicle_local_position").wait_for_reset("dist_bottom", within_s=3)
+
+    measure("dist_bottom step less delta", reset.step - reset.delta, "m", near=0, within=DISTANCE_JITTER_M)
 
 
 @requirement("LPOS-INSTANCE-RESET", "A reset in the primary instance reaches the estimate once, with its delta")

@@ -100,6 +100,19 @@ def test_loop(flight, capture, measure):
     measure.that("B, and twice more round", flown == "BABABC", f"after A it went to {flown}")
 
 
+@requirement("SP-MISSION-END", "A mission that ends in the air holds at its last waypoint, however wide its radius")
+def test_end_in_the_air(flight, capture, measure):
+    triplet = capture("position_setpoint_triplet")
+    flight.hover()
+    last = flight.here().offset(north_m=-3)
+
+    flight.start_mission([mission.waypoint(last, acceptance_m=8, hold_s=0.2)])
+
+    wait_until_current(triplet, last)
+    held = wait_for_type(triplet, LOITER).current
+    measure("distance from the last waypoint", last.distance_m(held.lat, held.lon), "m", high=0.02)
+
+
 @requirement("SP-MISSION-RESUME", "A mission resumes at its item, or at the one before if a camera was triggering")
 def test_resume(flight, vehicle, capture, measure):
     triplet = capture("position_setpoint_triplet")
