@@ -17,6 +17,7 @@ SAME_PLACE_M = 1.0
 _SAME_HEADING_RAD = 0.1
 
 _PLACE = re.compile(r"(-?\d+\.\d{6}|nan), (-?\d+\.\d{6}|nan), (-?\d+\.\d|nan) m")
+_NUMBER = re.compile(r"-?\d+\.\d{3,}")
 # What it takes to get from where the last test left the vehicle to where this one begins.
 _PREPARATION = re.compile(r"sticks on: centred|take off to .*|land\b.*|hold mode|transition to .*")
 _POSITIONS = ("vehicle_local_position_groundtruth", "vehicle_local_position")
@@ -58,7 +59,8 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
     ours, theirs = new.phases[first:], old.phases[old_first:]
     for number, (mine, other) in enumerate(zip_longest(ours, theirs), first):
         if not (mine and other and _words(new, mine) == _words(old, other)):
-            if cut_short or (new.flies and all(_PREPARATION.fullmatch(one.text) for one in (mine, other) if one)):
+            over = [take for take, one in ((new, mine), (old, other)) if not one or _PREPARATION.fullmatch(one.text)]
+            if len(over) == 2 or any(take.ended_by for take in over):
                 break
             raise UnlikeError(f"its stimuli differ: {_said(mine)}, and in the baseline {_said(other)}")
         if mine.fixed_s != other.fixed_s and not (cut_short or new.flies):
@@ -71,6 +73,8 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
     if not phases:
         raise UnlikeError("it has no stimulus in common with the baseline")
     _insist_on_same_inputs(new, old, cut_short)
+    if cut_short:
+        _insist_on_same_checks(new, old, phases)
     apart_m = _apart_m(new, new.phases[first], old, phases[first]) if new.flies else 0
     places = [
         pair
@@ -122,6 +126,17 @@ def _insist_on_same_inputs(new: Take, old: Take, cut_short: bool) -> None:
     common = min(len(new.sent.scans), len(old.sent.scans)) if cut_short else None
     if new.sent.scans[:common] != old.sent.scans[:common]:
         raise UnlikeError("its scans have other distances than in the baseline")
+
+
+def _insist_on_same_checks(new: Take, old: Take, phases: dict[int, Phase]) -> None:
+    """That a test ends early in one run only is the firmware's doing only if it asks the same in both."""
+    if bool(new.ended_by) != bool(old.ended_by) and new.case.code and old.case.code and new.case.code != old.case.code:
+        raise UnlikeError("its code has changed, and it ended early in one of the runs")
+    for number, other in phases.items() if not new.flies else ():
+        for ours, theirs in zip(new.phases[number].waits, other.waits, strict=False):
+            # A limit may be worked out from what the test has seen.
+            if _NUMBER.sub("", ours.text) != _NUMBER.sub("", theirs.text):
+                raise UnlikeError(f'it waits for "{ours.text}", and in the baseline for "{theirs.text}"')
 
 
 def _parameter(take: Take, name: str) -> float | None:
