@@ -53,6 +53,8 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
         raise UnlikeError(f"it ran {new.case.mode} on {kinds[0]}, and in the baseline {old.case.mode} on {kinds[1]}")
     if new.case.unproven or old.case.unproven:
         raise UnlikeError((new.case.unproven or old.case.unproven)[0])
+    if not (new.logs and old.logs):
+        raise UnlikeError("it left no log")
     first, old_first = _starts(new, old)
     cut_short = bool(new.ended_by or old.ended_by)
     phases: dict[int, Phase] = {}

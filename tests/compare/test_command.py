@@ -45,6 +45,7 @@ def test_a_difference_is_in_the_text_the_json_and_the_page(tmp_path, capsys):
         ({"sent": [common.MAVLink_obstacle_distance_message(0, 0, [300] * 72, 5, 20, 2000)]}, "its scans"),
         ({"on": identity("sitl")}, "on sitl, and in the baseline carried on board"),
         ({"dropout": True}, "samples were lost"),
+        ({"evidence": []}, "it left no log"),
         ({"outcome": "bench error"}, "bench error"),
         ({"tests": "d"}, "no baseline ran it"),
     ],
