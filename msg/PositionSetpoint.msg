@@ -36,3 +36,5 @@ float32 alt_acceptance_radius           # the same vertically, for aeroplanes; N
 float32 cruising_speed                  # a wish, not a limit
 bool gliding_enabled                    # for aeroplanes
 float32 cruising_throttle               # a wish, not a limit; for rovers
+
+float32 course                          # radians from north, of the track to fly in place of going to lat and lon; or NaN

@@ -30,6 +30,8 @@ def _range(field: FieldSpec, values: Column) -> Verdict:
     if field.low is None and field.high is None:
         return None
     low, high = (-math.inf if field.low is None else field.low), (math.inf if field.high is None else field.high)
+    if values.dtype.kind in "iu" and low <= np.iinfo(values.dtype).min and np.iinfo(values.dtype).max <= high:
+        return None  # No value of the type could break it.
     ok = within(values, low, high)
     if field.invalid is None and np.isnan(values).any() and _comment_mentions_nan(field):
         ok |= np.isnan(values)

@@ -36,7 +36,7 @@ class Erratum(Enum):
         "LPOS-STEP-Z",
         True,
         "With the barometer as height reference, the first delta_z holds its altitude, negated, while z stays put. "
-        "Until then z was not valid.",
+        "That is as the estimator starts, before it has an origin.",
     )
     FIRST_HEADING = (
         "LPOS-RESET-HEADING",
@@ -59,6 +59,21 @@ class Erratum(Enum):
         "LPOS-STEP-DIST",
         True,
         "At a switch of estimator, delta_dist_bottom is the new instance's last delta, not the step between the two.",
+    )
+    SWITCH_KEEPS_TERRAIN = (
+        "GPOS-COUNTER, GPOS-DELTA",
+        True,
+        "At a switch of estimator, terrain_reset_counter and delta_terrain become the new instance's own.",
+    )
+    NO_ALTITUDE_COUNTER = (
+        "GPOS-COUNTER, GPOS-DELTA, GPOS-LOCAL-RESET, GPOS-LOCAL-DELTA",
+        False,
+        "Up to v1.13 the estimator never wrote alt_reset_counter, so it and delta_alt are not judged in those layouts.",
+    )
+    OLD_FLOW_LIMITS = (
+        "FLOW-LIMITS",
+        False,
+        "Up to v1.13 a flow driver could leave all three limits at 0.",
     )
     BELOW_GROUND = (
         "LPOS-DIST-SIGN",

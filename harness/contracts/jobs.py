@@ -75,8 +75,8 @@ def run_jobs(jobs: list[Job], trace: Trace, log: Log) -> None:
 
 
 def _is_local(job: Job) -> bool:
-    """A user's rule, or one that consults other topics, may look as far along the trace as it likes."""
-    return job.rule.built_in and not job.rule.uses
+    """A user's rule may look as far along the trace as it likes."""
+    return job.rule.built_in
 
 
 def _blocks(whole: Samples) -> Iterator[Samples]:
@@ -97,7 +97,8 @@ class _Block(Mapping[str, Column]):
 
     def __getitem__(self, name: str) -> Column:
         if name not in self._gathered:
-            self._gathered[name] = np.ascontiguousarray(self._columns[name][self._rows])
+            column = self._columns[name][self._rows]
+            self._gathered[name] = column if column.strides[0] == column.itemsize else column.copy()
         return self._gathered[name]
 
     def __contains__(self, name: object) -> bool:

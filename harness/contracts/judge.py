@@ -83,10 +83,11 @@ def _jobs(trace: Trace, specs: Specs | None) -> Iterator[Job]:
     shipped = dict(places(fitting_message(trace, shipped_specs()), shipped_specs()))
     given = {} if specs is None else dict(places(fitting_message(trace, specs), specs))
     found: dict[str, MessageSpec | None] = {"": None, **shipped, **given}
+    topic_keys = {name_key(name) for name in topic_names(trace.topic)}
     for rule in all_rules():
         for prefix, message in found.items():
             # A team's message for a shipped topic, whatever it is called, takes no rule away from it.
-            if any(_applies(rule, trace, prefix, one) for one in (message, shipped.get(prefix))):
+            if any(_applies(rule, topic_keys, prefix, one) for one in (message, shipped.get(prefix))):
                 yield Job(rule, prefix, message, shipped.get(prefix))
     # The shipped specs' annotations say nothing that a built-in rule does not.
     for rule_id in ANNOTATION_RULES:
@@ -95,12 +96,12 @@ def _jobs(trace: Trace, specs: Specs | None) -> Iterator[Job]:
                 yield Job(annotation, prefix, message, shipped.get(prefix))
 
 
-def _applies(rule: Rule, trace: Trace, prefix: str, message: MessageSpec | None) -> bool:
+def _applies(rule: Rule, topic_keys: set[str], prefix: str, message: MessageSpec | None) -> bool:
     if rule.on is None:
         return message is not None and shipped_specs().get(message.family) is not None
     if message and not rule.on.islower() and name_key(rule.on) == name_key(message.family):
         return True
-    return not prefix and name_key(rule.on) in map(name_key, topic_names(trace.topic))
+    return not prefix and name_key(rule.on) in topic_keys
 
 
 def _result(topic: str, instance: int, jobs: list[Job]) -> RuleResult:

@@ -19,12 +19,16 @@ its meaning. [Checking logs](check.md) explains the results, and what the reset 
 
 _HEADINGS = {
     "LPOS": "VehicleLocalPosition",
+    "GPOS": "VehicleGlobalPosition",
+    "ODOM": "VehicleOdometry",
     "SP": "PositionSetpointTriplet",
     "FLOW": "VehicleOpticalFlow",
     "OBST": "ObstacleDistance",
 }
 _REMARKS = {
     "LPOS": "The rules cover V1, V0 and older layouts, as far as each has the fields.",
+    "GPOS": "A `LOCAL` rule holds a sample against the local position of the same estimator, where the log has that.",
+    "ODOM": "What a companion computer sends in this message is input, and is not judged.",
     "SP": "A PositionSetpoint is judged in `previous`, `current` and `next`, and only while its `valid` is set.",
 }
 

@@ -4,17 +4,21 @@ It moves because the vehicle does, which the published rates tell up to what can
 because the estimator corrects it, which its own deviations bound. All methods take the rows of the later samples.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import wraps
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from px4hil.contracts.local_position import GROUND_TRUTH
 from px4hil.contracts.samples import Mask, Samples
+from px4hil.contracts.turning import GYRO_RANGE_RAD_S, most_turn_rad
 from px4hil.trace.trace import Column
 
 Rows = NDArray[np.intp]
+T = TypeVar("T")
 
 # EKF2 rejects a measurement that is further than this many deviations from its estimate (EKF2_*_GATE).
 GATE_DEVIATIONS = 5.0
@@ -38,13 +42,15 @@ UNSEEN_ACCELERATION_M_S2 = 20.0
 UNSEEN_JERK_M_S3 = 800.0
 # An impact can stop a vehicle at once, but its accelerometer, and so its estimate, clips at 32 g or less.
 IMPACT_M_S2 = 320.0
-# Where no unaided heading tells the turn, it can be anything up to a gyro's range of 2000°/s.
-GYRO_RANGE_RAD_S = 35.0
 # A tumbling vehicle's heading was seen to leave its unaided heading at 2.6 rad/s, under a deviation of 0.01 rad.
 HEADING_DRIFT_RAD_S = 4.0
 # The terrain estimate is corrected, unblended, by each range sample; rangefinders commonly give 20 a second.
 RANGE_INTERVAL_S = 0.05
 
+# In a block with more slow pairs than this, each one that is tried for blindness stands for its neighbours.
+_MOST_TRIED = 2048
+# At full rate, three times CORRECTION_MEMORY_S.
+_REMEMBERED_ROWS = 375
 # In units of CORRECTION_MEMORY_S: an age at which nothing is left.
 _FORGOTTEN = 50.0
 
@@ -64,6 +70,8 @@ class Estimate:
     steady_deviation: float
     """The most that a deviation counts for while it does not fall. An estimator that takes in a measurement far more
     exact than its estimate shrinks its deviation; a large one that stays large means that nothing is being fused."""
+    fault: float
+    """A pair of samples between which a jump of this size would be allowed is no evidence that there was none."""
 
     @property
     def counter(self) -> str:
@@ -74,6 +82,18 @@ class Estimate:
         return f"delta_{self.name}"
 
 
+def _shared(work: Callable[["Motion"], T]) -> Callable[["Motion"], T]:
+    """Worked out once for the four rules of an estimate."""
+
+    @wraps(work)
+    def recalled(motion: "Motion") -> T:
+        if (key := (work, motion.estimate.name)) not in motion.trace.shared:
+            motion.trace.shared[key] = work(motion)
+        return cast(T, motion.trace.shared[key])
+
+    return recalled
+
+
 class Motion:
     """A position, which moves by its velocity."""
 
@@ -81,15 +101,18 @@ class Motion:
         self.trace, self.estimate = trace, estimate
         self.values = [trace[name] for name in estimate.fields]
         counter = trace[estimate.counter].astype(np.uint8)
-        self.advance: Column = np.diff(counter, prepend=counter[:1])
+        self.advance: Column = np.zeros_like(counter)
         """How far the counter moved since the sample before, modulo 256."""
+        np.subtract(counter[1:], counter[:-1], out=self.advance[1:])
 
-    @cached_property
+    @property
+    @_shared
     def time_us(self) -> Column:
         sampled = self.trace.columns.get("timestamp_sample")
         return sampled if sampled is not None and sampled.all() else self.trace.columns["timestamp"]
 
-    @cached_property
+    @property
+    @_shared
     def usual_interval_s(self) -> float:
         rows = np.linspace(1, len(self.trace) - 1, min(len(self.trace) - 1, 501)).astype(np.intp)
         return float(np.sort(self.interval_s(rows))[len(rows) // 2]) if len(rows) else np.inf
@@ -154,28 +177,60 @@ class Motion:
         # A reset raises the deviation, and nothing is fused on that until the next sample.
         deviation = np.where(self.consecutive(rows), before, np.maximum(before, after))
         steady = np.minimum(deviation, self.estimate.steady_deviation)
-        fall = np.maximum(self._recent_fall[rows - 1], self._recent_fall[rows])
+        fall = np.maximum(self._recent_fall(rows - 1), self._recent_fall(rows))
         return np.asarray(GATE_DEVIATIONS * np.maximum(steady, fall) * self.blended(rows))
 
-    @cached_property
-    def _recent_fall(self) -> Column:
-        """A Kalman update moves the estimate by at most the gate times the root of the variance that it removes."""
+    @property
+    @_shared
+    def _falls(self) -> tuple[Rows, Rows, Column]:
+        """The resets, the samples at which the variance fell, and what is remembered from each of those on."""
         name = self.estimate.deviation
-        if name not in self.trace.columns:
-            return np.zeros(len(self.trace))
-        given = self.trace.columns[name]
+        given = self.trace.columns[name] if name in self.trace.columns else np.zeros(len(self.trace))
         variance = given if name.endswith("_var") else given * given
-        removed = -np.diff(variance, prepend=variance[:1])
-        removed[(self.advance != 0) | ~np.isfinite(removed) | (removed < 0)] = 0
+        removed = np.zeros_like(variance)
+        removed[1:] = variance[:-1] - variance[1:]
+        was_reset = self.advance != 0
+        updates = np.flatnonzero((removed > 0) & (removed < np.inf) & ~was_reset)
         # A running maximum that fades, taken on logarithms so that it needs no loop.
-        age = np.maximum.accumulate(self.time_us).astype(float) / (CORRECTION_MEMORY_S * 1e6)
+        resets = np.flatnonzero(was_reset)
+        peaks = np.maximum.accumulate(np.log(removed[updates]) / 2 + self._age(updates, resets))
+        return resets, updates, np.append(-np.inf, peaks)
+
+    def _age(self, rows: Rows, resets: Rows) -> Column:
+        if "newest_us" not in self.trace.shared:
+            self.trace.shared["newest_us"] = np.maximum.accumulate(self.time_us)
+        age = self.trace.shared["newest_us"][rows] / (CORRECTION_MEMORY_S * 1e6)
         # A reset replaces the estimate, so what was being corrected before it is forgotten.
-        age += np.cumsum(self.advance != 0) * _FORGOTTEN
-        fall: Column = np.exp(np.maximum.accumulate(np.log(removed) / 2 + age) - age)
-        return fall
+        return np.asarray(age + resets.searchsorted(rows, "right") * _FORGOTTEN)
+
+    def _recent_fall(self, rows: Rows) -> Column:
+        """A Kalman update moves the estimate by at most the gate times the root of the variance that it removes."""
+        resets, updates, peaks = self._falls
+        return np.asarray(np.exp(peaks[updates.searchsorted(rows, "right")] - self._age(rows, resets)))
 
     def allowance(self, rows: Rows) -> Column:
         return self.estimate.noise + self.unseen(rows) + self.correction(rows)
+
+    def blind(self) -> Mask:
+        """For each sample, whether a fault could hide between it and the one before."""
+        doubtful = np.append(False, np.diff(self.time_us) > int(FULL_RATE_S * 1e6))
+        # At full rate only a deviation that has lately been large can make room for one.
+        name, large = self.estimate.deviation, self.estimate.fault / GATE_DEVIATIONS / 2
+        if name in self.trace.columns:
+            rows = np.flatnonzero(self.trace.columns[name] > large ** (1 + name.endswith("_var")))
+            starts = rows[np.diff(rows, prepend=-_REMEMBERED_ROWS - 1) > _REMEMBERED_ROWS]
+            stops = rows[np.diff(rows, append=len(doubtful) + _REMEMBERED_ROWS) > _REMEMBERED_ROWS] + _REMEMBERED_ROWS
+            for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+                doubtful[start:stop] = True
+        doubtful[:1] = False
+        if len(rows := np.flatnonzero(doubtful)):
+            every = len(rows) // _MOST_TRIED + 1
+            doubtful[rows] = ~(self.room(rows[::every]) < self.estimate.fault).repeat(every)[: len(rows)]
+        return doubtful
+
+    def room(self, rows: Rows) -> Column:
+        """The part of the allowance that a jump in any direction has."""
+        return self.allowance(rows)
 
     def reset_allowance(self, rows: Rows) -> Column:
         """A reset also completes, at a stroke, the correction that was being blended in just before it."""
@@ -188,15 +243,21 @@ class Motion:
 class Velocity(Motion):
     def unseen(self, rows: Rows) -> Column:
         interval_s = self.interval_s(rows)
-        # Vibration makes the published acceleration a poor guide, so all of it is in doubt.
-        manoeuvre = self.top_rate(rows) * (interval_s + TIME_SLACK_S) + UNSEEN_JERK_M_S3 * interval_s**2 / 4
         before, after = (size(self.aid(self.estimate.fields, ends)) for ends in (rows - 1, rows))
         # A simulator stops its vehicle on the ground within one step.
         sharpest = np.inf if self.trace.topic == GROUND_TRUTH else IMPACT_M_S2
         # Consecutive samples show an impact in their acceleration, all but its first moment.
         sharpest_m_s = sharpest * np.where(self.consecutive(rows), SHORTEST_STEP_S, interval_s)
         impact = np.where(after < before, np.minimum(before + after, sharpest_m_s), 0)
-        return np.asarray(manoeuvre + impact)
+        return np.asarray(self._manoeuvre(rows) + impact)
+
+    def _manoeuvre(self, rows: Rows) -> Column:
+        interval_s = self.interval_s(rows)
+        # Vibration makes the published acceleration a poor guide, so all of it is in doubt.
+        return np.asarray(self.top_rate(rows) * (interval_s + TIME_SLACK_S) + UNSEEN_JERK_M_S3 * interval_s**2 / 4)
+
+    def room(self, rows: Rows) -> Column:
+        return self.estimate.noise + self._manoeuvre(rows) + self.correction(rows)
 
 
 class Heading(Motion):
@@ -212,9 +273,18 @@ class Heading(Motion):
 
     def unseen(self, rows: Rows) -> Column:
         told = (self.aid(self.estimate.rates, rows) * self.aid(self.estimate.rates, rows - 1))[:, 0] != 0
-        rate = np.where(told, HEADING_DRIFT_RAD_S, GYRO_RANGE_RAD_S)
+        # Where no unaided heading tells the turn, it can be anything up to a gyro's range.
+        turn = np.where(told, HEADING_DRIFT_RAD_S, GYRO_RANGE_RAD_S) * self.interval_s(rows)
+        untold = ~told & ~self.consecutive(rows) & (self.trace.topic == "vehicle_local_position")
+        # Old estimators publish a heading of 0 until they start, and do not count the step from there.
+        untold &= (self.values[0][rows - 1] != 0) | (self.aid(("xy_valid",), rows - 1)[:, 0] != 0)
+        if untold.any():
+            published_us, slack_us = self.trace.columns["timestamp"], TIME_SLACK_S * 1e6
+            start_us, end_us = published_us[rows[untold] - 1].astype(float), published_us[rows[untold]].astype(float)
+            seen = most_turn_rad(self.trace.log, start_us, np.maximum(end_us, start_us + slack_us), HEADING_DRIFT_RAD_S)
+            turn[untold] = np.fmin(turn[untold], seen)
         # With the nose near the vertical both headings swing wildly, and not quite together.
-        return np.asarray(rate * self.interval_s(rows) + size(self.travel(rows)))
+        return np.asarray(turn + size(self.travel(rows)))
 
 
 class Clearance(Motion):

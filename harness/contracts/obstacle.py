@@ -31,7 +31,9 @@ def _empty_map(trace: Samples) -> Mask:
 )
 def sectors_in_range(trace: Samples) -> Check:
     ok = in_range(trace) | (trace["distances"] == UNKNOWN_CM)
-    return trace.where().expect(ok, "distances", "above max_distance + 1 but not UINT16_MAX", show=["max_distance"])
+    # A sensor that claims to see so far leaves no value that would be wrong.
+    bounded = trace.where(trace["max_distance"] < UNKNOWN_CM - 2)
+    return bounded.expect(ok, "distances", "above max_distance + 1 but not UINT16_MAX", show=["max_distance"])
 
 
 @obstacle_rule("OBST-FRAME", "frame is one of the MAV_FRAME constants")

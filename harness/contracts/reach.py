@@ -26,6 +26,8 @@ class _Need(NamedTuple):
 
 _NEEDS = {
     "vehicle_local_position": _Need(0, FULL_RATE_S),
+    "vehicle_global_position": _Need(0),
+    "vehicle_odometry": _Need(None),
     "position_setpoint_triplet": _Need(0),
     "vehicle_optical_flow": _Need(0, SLOWEST_SENSOR_S, 1),
     "obstacle_distance": _Need(7),

@@ -12,7 +12,7 @@ from px4hil.errors import InputError
 RuleFunction = Callable[[Samples], Check]
 
 ENTRY_POINT_GROUP = "px4hil.rules"
-_BUILT_IN = ("local_position", "resets", "setpoint", "flow", "obstacle", "fusion")
+_BUILT_IN = ("local_position", "resets", "setpoint", "flow", "obstacle", "fusion", "global_position", "odometry")
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from px4hil.contracts import turning
 from px4hil.contracts.errata import Erratum
 from px4hil.contracts.local_position import lpos_rule
 from px4hil.contracts.motion import (
@@ -23,17 +24,17 @@ from px4hil.trace.trace import Column
 
 # At rest a reset with delta 0 was seen to move a position by 0.11 m, and a landing a velocity by 0.3 m/s.
 ESTIMATES: dict[str, tuple[type[Motion], Estimate]] = {
-    "XY": (Motion, Estimate("xy", ("x", "y"), "m", "xy_valid", ("vx", "vy"), "eph", 0.2, 2.0)),
-    "Z": (Motion, Estimate("z", ("z",), "m", "z_valid", ("vz",), "epv", 0.2, 2.0)),
-    "VXY": (Velocity, Estimate("vxy", ("vx", "vy"), "m/s", "v_xy_valid", ("ax", "ay"), "evh", 0.2, 1.0)),
-    "VZ": (Velocity, Estimate("vz", ("vz",), "m/s", "v_z_valid", ("az",), "evv", 0.2, 1.0)),
+    "XY": (Motion, Estimate("xy", ("x", "y"), "m", "xy_valid", ("vx", "vy"), "eph", 0.2, 2.0, 5)),
+    "Z": (Motion, Estimate("z", ("z",), "m", "z_valid", ("vz",), "epv", 0.2, 2.0, 5)),
+    "VXY": (Velocity, Estimate("vxy", ("vx", "vy"), "m/s", "v_xy_valid", ("ax", "ay"), "evh", 0.2, 1.0, 5)),
+    "VZ": (Velocity, Estimate("vz", ("vz",), "m/s", "v_z_valid", ("az",), "evv", 0.2, 1.0, 5)),
     "HEADING": (
         Heading,
-        Estimate("heading", ("heading",), "rad", None, ("unaided_heading",), "heading_var", 0.02, 0.1),
+        Estimate("heading", ("heading",), "rad", None, ("unaided_heading",), "heading_var", 0.02, 0.1, 1),
     ),
     "DIST": (
         Clearance,
-        Estimate("dist_bottom", ("dist_bottom",), "m", "dist_bottom_valid", ("vz",), "dist_bottom_var", 0.2, 0.2),
+        Estimate("dist_bottom", ("dist_bottom",), "m", "dist_bottom_valid", ("vz",), "dist_bottom_var", 0.2, 0.2, 5),
     ),
 }
 
@@ -44,6 +45,9 @@ MOST_ADVANCE = 127
 RESETS_IN_A_STEP = 2
 # A newly started estimator has reset each state at most this often by its first samples.
 RESETS_AT_START = 2
+# An origin is published within this many samples of the height reset that it causes.
+_ORIGIN_LAG_ROWS = 50
+COUNTERS = tuple(estimate.counter for _, estimate in ESTIMATES.values())
 _SIGNS_OF_ALIGNMENT = ("heading_reset_counter", "heading_good_for_control", "z_valid", "xy_valid")
 
 
@@ -60,7 +64,8 @@ def counter_counts(motion: Motion) -> Check:
         how = "went back" if motion.advance[row] > MOST_ADVANCE else "skipped"
         return f" {how} from {trace[name][row - 1]} to {trace[name][row]} {at(trace, row)}"
 
-    return _pairs(motion).expect(~_mask(trace, rows[motion.advance[rows] > possible]), name, problem)
+    pairs = replace(_pairs(motion), blind=_could_restart(motion))
+    return pairs.expect(~_mask(trace, rows[motion.advance[rows] > possible]), name, problem)
 
 
 def delta_waits_for_counter(motion: Motion) -> Check:
@@ -103,13 +108,21 @@ def step_matches_delta(motion: Motion) -> Check:
         return f" is {text(trace[estimate.delta][row])} {at(trace, row)}, but {subject} stepped {moved} {estimate.unit}"
 
     def expect(chosen: Mask) -> Check:
-        pairs = _pairs(motion, _mask(trace, rows[chosen]))
-        return pairs.expect(~_mask(trace, rows[wrong]), estimate.delta, problem, (*estimate.fields, estimate.counter))
+        pairs = replace(_pairs(motion, _mask(trace, rows[chosen])), blind=_mask(trace, rows[blind]))
+        shown = (*estimate.fields, estimate.counter)
+        check = pairs.expect(~_mask(trace, rows[wrong]), estimate.delta, problem, shown, missed_by)
+        # Most resets are of next to nothing, and one that is not speaks for the code that they all share.
+        return replace(check, blind=0)
+
+    def missed_by(offending: Rows) -> Column:
+        return size(motion.wrap(motion.step(offending) - delta[rows.searchsorted(offending)]))
 
     wrong, notes = ~matches(delta), Check()
+    blind = ~wrong & ((allowance >= estimate.fault) | matches(-delta))
     for erratum, applies in _step_errata(motion, rows, delta, matches):
         notes &= expect(telling & wrong & applies).as_note(erratum.reason)
         telling &= ~(wrong & applies)
+        blind |= applies & (erratum is Erratum.SWITCH_KEEPS_DELTA)
     return expect(telling) & notes
 
 
@@ -117,15 +130,14 @@ def no_silent_jump(motion: Motion) -> Check:
     trace, estimate = motion.trace, motion.estimate
     # A controller acts on the later sample, so a jump into validity counts too.
     pairs = _pairs(motion, (motion.advance == 0) & _valid(motion))
-    suspects = np.zeros(len(trace), bool)
+    suspects, blind = np.zeros(len(trace), bool), motion.blind()
     for value in motion.values:
-        suspects[1:] |= np.abs(np.diff(value)) > estimate.noise / len(motion.values)
+        step = np.abs(np.diff(value))
+        suspects[1:] |= step > estimate.noise / len(motion.values)
+        blind[1:] |= ~np.isfinite(step)
     jumps = _jumps(motion, np.flatnonzero(suspects & pairs.chosen))
-    axis = np.abs(motion.unexplained(jumps)).argmax(axis=1)
-    if isinstance(motion, Heading):
-        typical = np.arange(1, len(trace), len(trace) // 9 + 1)
-        if not len(jumps) and not _can_tell(motion, motion.unseen(typical)).any():
-            return Check()
+    axis = np.abs(motion.unexplained(jumps)).argmax(axis=1) if len(jumps) else jumps
+    unaligned = _unaligned(trace) if isinstance(motion, Heading) else np.zeros(len(trace), bool)
 
     def on_axis(index: int, name: str) -> Check:
         def problem(row: int) -> str:
@@ -133,19 +145,24 @@ def no_silent_jump(motion: Motion) -> Check:
             return f" stepped {moved:+.2f} {estimate.unit} {at(trace, row)}, but {_stayed(motion, row)}"
 
         def expect(among: Selection) -> Check:
-            return among.expect(~_mask(trace, jumps[axis == index]), name, problem, show=[estimate.counter])
+            ok = ~_mask(trace, jumps[axis == index])
+            return among.expect(ok, name, problem, [estimate.counter], lambda rows: size(motion.unexplained(rows)))
 
-        if not (isinstance(motion, Heading) and len(jumps)):
-            return expect(pairs)
-        first = _mask(trace, jumps[~motion.aid(_SIGNS_OF_ALIGNMENT, jumps).any(axis=1)]) & ("z_valid" in trace)
-        excused = expect(replace(pairs, chosen=first)).as_note(Erratum.FIRST_HEADING.reason)
-        return expect(replace(pairs, chosen=pairs.chosen & ~first)) & excused
+        excused = expect(replace(pairs, chosen=pairs.chosen & unaligned)).as_note(Erratum.FIRST_HEADING.reason)
+        return expect(replace(pairs, chosen=pairs.chosen & ~unaligned, blind=blind)) & excused
 
     check = Check.all(on_axis(index, name) for index, name in enumerate(estimate.fields))
     return replace(check, offences=tuple(replace(each, promised_by=estimate.counter) for each in check.offences))
 
 
+def _unaligned(trace: Samples) -> Mask:
+    signs = [trace.columns[name] == 0 for name in trace.present(*_SIGNS_OF_ALIGNMENT)]
+    return np.asarray(np.logical_and.reduce(signs) & ("z_valid" in trace))
+
+
 def _jumps(motion: Motion, rows: Rows) -> Rows:
+    if not len(rows):
+        return rows
     excess = size(motion.unexplained(rows))
     rows, excess = (part[np.isfinite(excess) & (excess > motion.estimate.noise)] for part in (rows, excess))
     if not len(rows):
@@ -166,7 +183,13 @@ def _step_errata(
     if name in ("z", "dist_bottom"):
         errata.append((Erratum.FIRST_FIX, matches(delta + _first_origin_m(motion.trace, rows))))
     if name == "z":
-        first = ~motion.aid(("z_valid", "z_global", "delta_z"), rows - 1).any(axis=1) & _valid(motion)[rows]
+        first = ~motion.aid(("z_global", "delta_z"), rows - 1).any(axis=1) & _valid(motion)[rows]
+        # Another aid can make z valid before the barometer starts. With an origin at hand it is the first fix instead.
+        origin_follows = (
+            motion.aid(("z_global",), np.minimum(rows + _ORIGIN_LAG_ROWS, len(motion.trace) - 1))[:, 0] != 0
+        )
+        starting = (motion.trace[motion.estimate.counter][rows] <= RESETS_AT_START) & ~origin_follows
+        first &= starting | ~_valid(motion)[rows - 1]
         errata.append((Erratum.FIRST_HEIGHT, first & matches(np.zeros_like(delta))))
     if name == "xy":
         invalid = ~(_valid(motion)[rows] | _valid(motion)[rows - 1])
@@ -191,24 +214,43 @@ def _first_origin_m(trace: Samples, rows: Rows) -> Column:
 
 
 def _pairs(motion: Motion, precondition: Mask | bool = True) -> Selection:
-    return motion.trace.pairs(precondition & ~_mask(motion.trace, _restarts(motion)))
+    shared = motion.trace.shared
+    if _restarts not in shared:
+        shared[_restarts] = _restarts(motion)
+    return motion.trace.pairs(precondition & ~shared[_restarts])
 
 
-def _restarts(motion: Motion) -> Rows:
+def _restarts(motion: Motion) -> Mask:
     """The first samples of an estimator that was stopped and started: it owes nothing to the one before it."""
-    columns = motion.trace.columns
-    counters = tuple(estimate.counter for _, estimate in ESTIMATES.values() if estimate.counter in columns)
-    fell = np.zeros(len(motion.trace), bool)
-    for name in (*counters, *motion.trace.present("xy_global")):
-        fell[1:] |= columns[name][1:] < columns[name][:-1]
-    rows = np.flatnonzero(fell)
-    if not len(rows):
-        return rows
-    fresh = (motion.aid(counters, rows) <= RESETS_AT_START).all(axis=1)
-    # On the ground, flow makes the position valid from the first sample on, though not yet the height.
-    unaided = ~motion.aid(("xy_valid", "z_valid"), rows).all(axis=1) & ~motion.aid(("xy_global",), rows).any(axis=1)
-    # It is silent for as long as the two commands take, which can be as little as a few of its steps.
-    return rows[fresh & unaided & ~motion.consecutive(rows)]
+    trace = motion.trace
+    fell = np.zeros(len(trace), bool)
+    for name in trace.present(*COUNTERS, "xy_global"):
+        fell[1:] |= trace.columns[name][1:] < trace.columns[name][:-1]
+    return fell & _looks_new(motion) if fell.any() else fell
+
+
+def _could_restart(motion: Motion) -> Mask:
+    """Where a counter that went back by one would pass for a restart."""
+    return _looks_new(motion) & (motion.trace[motion.estimate.counter] > 0)
+
+
+def _looks_new(motion: Motion) -> Mask:
+    trace = motion.trace
+    if _looks_new not in trace.shared:
+        xy_valid, z_valid, xy_global = (
+            trace.columns[name] != 0 if name in trace else np.zeros(len(trace), bool)
+            for name in ("xy_valid", "z_valid", "xy_global")
+        )
+        # On the ground, flow makes the position valid from the first sample on, though not yet the height.
+        new = ~(xy_valid & z_valid) & ~xy_global
+        for name in trace.present(*COUNTERS):
+            new &= trace.columns[name] <= RESETS_AT_START
+        # It is silent for as long as the two commands take, which can be as little as a few of its steps.
+        new[:1] = False
+        rows = np.flatnonzero(new)
+        new[rows] = ~motion.consecutive(rows)
+        trace.shared[_looks_new] = new
+    return np.asarray(trace.shared[_looks_new])
 
 
 def _origin_changed(trace: Samples, rows: Rows) -> Mask:
@@ -240,7 +282,8 @@ def _stayed(motion: Motion, row: int) -> str:
 def _register(rule_id: str, statement: str, check: Callable[[Motion], Check], axis: str) -> None:
     kind, estimate = ESTIMATES[axis]
     words = {"counter": estimate.counter, "delta": estimate.delta, "value": " and ".join(estimate.fields)}
-    lpos_rule(f"{rule_id}-{axis}", statement.format(**words))(lambda trace: check(kind(trace, estimate)))
+    uses = turning.TOPICS if kind is Heading and check in (step_matches_delta, no_silent_jump) else ()
+    lpos_rule(f"{rule_id}-{axis}", statement.format(**words), uses=uses)(lambda trace: check(kind(trace, estimate)))
 
 
 for _family in (

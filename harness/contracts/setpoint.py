@@ -7,7 +7,7 @@ import numpy as np
 
 from px4hil.contracts.errata import Erratum
 from px4hil.contracts.registry import rule
-from px4hil.contracts.samples import Check, Mask, Samples, within
+from px4hil.contracts.samples import Check, Mask, Samples, among, within
 from px4hil.contracts.timing import in_order, not_from_the_future
 
 setpoint_rule = partial(rule, on="PositionSetpoint")
@@ -20,7 +20,7 @@ def _valid(trace: Samples, *types: str) -> Mask:
     valid: Mask = trace["valid"].astype(bool)
     if not types:
         return valid
-    return valid & np.isin(trace["type"], [trace.constants[f"SETPOINT_TYPE_{name}"] for name in types])
+    return valid & among(trace["type"], [trace.constants[f"SETPOINT_TYPE_{name}"] for name in types])
 
 
 def unused_radius(trace: Samples, name: str) -> Mask:
@@ -44,7 +44,7 @@ def _radius(trace: Samples, name: str) -> Check:
 
 @setpoint_rule("SP-TYPE", "type is one of the SETPOINT_TYPE constants")
 def type_defined(trace: Samples) -> Check:
-    retired = np.isin(trace["type"], _RETIRED_TYPES) & ("velocity_valid" in trace)
+    retired = among(trace["type"], _RETIRED_TYPES) & ("velocity_valid" in trace)
     strict, old = (
         trace.where(_valid(trace) & chosen).expect_one_of("type", trace.enum("SETPOINT_TYPE_"))
         for chosen in (~retired, retired)
@@ -63,7 +63,12 @@ def yaw_in_range(trace: Samples) -> Check:
     ok = np.isnan(yaw) | (within(yaw, -math.pi, math.pi) & ~within(yaw, math.pi, math.inf))
     # Old layouts switch yaw off with a flag of its own.
     meant = _valid(trace) & (trace["yaw_valid"].astype(bool) if "yaw_valid" in trace else True)
-    return trace.where(meant).expect(ok, "yaw", "outside [-pi, pi)")
+    return trace.where(meant).expect(ok, "yaw", "outside [-pi, pi)", off_by=lambda rows: abs(yaw[rows]) - math.pi)
+
+
+@setpoint_rule("SP-COURSE", "course is a bearing within one turn of north, in radians, or NaN when unused")
+def course_in_range(trace: Samples) -> Check:
+    return trace.where(_valid(trace)).expect_within("course", -math.tau, math.tau, or_nan=True)
 
 
 @setpoint_rule("SP-RADIUS", "loiter_radius is 0 or more")

@@ -6,9 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from px4hil.contracts.judge import judge, judged_topics
+from px4hil.cli.check import checker
+from px4hil.contracts import motion
+from px4hil.contracts.judge import Judge, judge, judged_topics
 from px4hil.contracts.resets import ESTIMATES
-from px4hil.trace.reader import read_log
+from px4hil.trace import reader, samples
+from px4hil.trace.packing import Source, logs_in
+from px4hil.trace.reader import read_log, read_parts
 from support import SHARED, needs_shared
 from support.clean_logs import FUSED, POSITION, broken, changed, log_of, taken
 
@@ -99,3 +103,17 @@ def test_a_ghost_in_the_real_map_is_caught(row, distance_cm):
     log = real(FLIGHT)
     haunted = changed(log.traces[FUSED, 0], {("distances", 10): distance_cm}, row)
     assert broken(judge(replace(log, traces={**log.traces, (FUSED, 0): haunted}))) == {"OBST-FUSED"}
+
+
+@pytest.mark.parametrize("name", ["recordings/flight-v1-violations/stream.ulg", "logs/ekf_failure.ulg"])
+def test_a_log_judged_in_parts_gives_the_same(name, monkeypatch):
+    monkeypatch.setattr(reader, "WINDOW_BYTES", 2**16)
+    monkeypatch.setattr(samples, "MARGIN_BYTES", 2**16)
+    monkeypatch.setattr(motion, "_MOST_TRIED", 10**6)
+    monkeypatch.setattr(checker, "_CACHE_BYTES", 0)
+    judging, parts = Judge(), 0
+    for opened in logs_in(Source(SHARED / name)):
+        for part in read_parts(opened, judged_topics().__contains__, 2**17):
+            judging.add(checker._gathered(part))
+            parts += 1
+    assert (judging.conclude(), parts > 1) == (judge(real(name)), True)

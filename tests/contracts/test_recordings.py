@@ -17,7 +17,7 @@ RESULTS = {
     "v0-limits-follow-flow": (set(), "LPOS-LIMITS-ORDER"),
     "v1-barometer-jumps": (set(), "LPOS-STEP-Z"),
     "v1-end-of-an-uneven-turn": ({"OBST-FUSED"}, "OBST-DISTANCE"),
-    "v1-estimator-switch": (set(), "LPOS-STEP-HEADING"),
+    "v1-estimator-switch": (set(), "LPOS-COUNTER-HEADING"),
     "v1-figure-of-eight-orientation-beyond": ({"SP-ORIENTATION"}, "SP-MINOR-RADIUS"),
     "v1-flow-limits-without-rangefinder": ({"LPOS-LIMITS"}, "FLOW-DISTANCE"),
     "v1-gnss-returns-elsewhere": (set(), "LPOS-STEP-XY"),

@@ -9,6 +9,7 @@ from px4hil.contracts import jobs
 from px4hil.contracts.errata import Erratum
 from px4hil.contracts.judge import judge
 from px4hil.trace.reader import read_log
+from px4hil.trace.trace import Trace
 from support import SHARED, needs_shared
 from support.clean_logs import AT, AT_US, ONWARDS, ROWS, broken, changed, clean, log_of, result_of, taken
 
@@ -149,15 +150,19 @@ def test_a_switch_of_estimator_passes():
     assert [note.rule for note in judgement.notes] == ["LPOS-STEP-DIST"]
 
 
-def test_the_first_barometer_height_is_a_note_only_while_z_was_never_valid():
+def test_the_first_barometer_height_is_a_note_only_as_the_estimator_starts():
     aligning = changed(changed(clean(), {"z_global": False}, slice(None)), {"z_valid": False}, BEFORE)
     first = changed(aligning, {"delta_z": -488, "z_reset_counter": 1}, ONWARDS)
     judgement = judged(first)
     assert broken(judgement) == set()
     assert [note.message.endswith(Erratum.FIRST_HEIGHT.reason) for note in judgement.notes] == [True]
     assert broken(judged(changed(first, {"z": 20}, ONWARDS))) == {"LPOS-STEP-Z"}
-    for earlier in ({"z_valid": True}, {"delta_z": 3}):
-        assert broken(judged(changed(first, earlier, BEFORE))) == {"LPOS-STEP-Z"}
+    first = changed(first, {"z_valid": True}, BEFORE)
+    assert broken(judged(first)) == set()
+    assert broken(judged(changed(first, {"delta_z": 3}, BEFORE))) == {"LPOS-STEP-Z"}
+    assert broken(judged(changed(first, {"z_reset_counter": first["z_reset_counter"] + 2}, slice(None)))) == {
+        "LPOS-STEP-Z"
+    }
 
 
 def test_holding_an_invalid_position_is_a_note_only_within_its_gate():
@@ -187,3 +192,33 @@ def test_blocks_change_nothing(monkeypatch, block_rows):
     monkeypatch.setattr(jobs, "CONTEXT_ROWS", 3)
     assert judged(trace) == whole
     assert broken(whole) == {"LPOS-RESET-XY", "LPOS-STEP-Z", "LPOS-DEVIATION"}
+
+
+def turning(rate_rad_s, jump_rad=0, pitch_rad=0, gyro=True):
+    """A slow log without an unaided heading, in which the attitude jumps with the heading."""
+    times_us = clean(rows=5 * ROWS + 10, step_us=20_000)["timestamp"] - 100_000
+    yaw = 0.5 + rate_rad_s * (times_us - times_us[0]) / 1e6 + jump_rad * (np.arange(len(times_us)) >= 5 * AT + 3)
+    (cy, sy), (cp, sp) = ((np.cos(angle / 2), np.sin(angle / 2)) for angle in (yaw, pitch_rad))
+    attitude = Trace("vehicle_attitude", 0, {"timestamp": times_us, "q": np.c_[cy * cp, -sy * sp, cy * sp, sy * cp]})
+    rates = Trace(
+        "vehicle_angular_velocity", 0, {"timestamp": times_us, "xyz": np.outer(yaw * 0 + rate_rad_s, [0, 0, 1])}
+    )
+    heading = {"heading": (yaw[5:-5:5] + np.pi) % (2 * np.pi) - np.pi, "unaided_heading": np.nan}
+    position = changed(clean(step_us=100_000), heading, slice(None))
+    return result_of(judge(log_of(position, attitude, *[rates] * gyro)), "LPOS-RESET-HEADING").status
+
+
+def test_the_gyro_and_the_attitude_settle_a_slow_heading():
+    assert (turning(1), turning(1, gyro=False), turning(1, jump_rad=1)) == ("held", "held", "violated")
+    assert (turning(12), turning(1, pitch_rad=1.5)) == ("not exercised", "not exercised")
+
+
+def test_one_telling_pair_does_not_speak_for_a_blind_log():
+    trace = changed(clean(step_us=100_000), {"unaided_heading": np.nan}, slice(3, None))
+    result = result_of(judged(trace), "LPOS-RESET-HEADING")
+    assert (result.status, result.checked, result.blind) == ("not exercised", 2, ROWS - 3)
+
+
+def test_a_reset_of_next_to_nothing_does_not_exercise_its_step():
+    trace = changed(clean(), {"x": 0.01, "delta_xy": [0.01, 0], "xy_reset_counter": 1}, ONWARDS)
+    assert result_of(judged(trace), "LPOS-STEP-XY").status == "not exercised"

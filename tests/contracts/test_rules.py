@@ -14,6 +14,8 @@ from support.clean_logs import (
     AT_US,
     FLOW,
     FUSED,
+    GLOBAL,
+    ODOMETRY,
     ONWARDS,
     POSITION,
     SCAN,
@@ -31,6 +33,7 @@ PI = np.float32(pi)
 ABOVE_PI, BELOW_PI = np.nextafter(PI, np.float32(4)), np.nextafter(PI, np.float32(0))
 EARLIER_US = AT_US - STEP_US
 EVERYWHERE = slice(None)
+SINKING = {"z": 2, "delta_z": 2, "z_reset_counter": 1}
 
 # Rule, topic, what violates it, what stays just inside it, and the rows that are changed if not just one.
 CASES = [
@@ -62,10 +65,57 @@ CASES = [
         {"timestamp": EARLIER_US, "timestamp_sample": EARLIER_US},
     ),
     ("LPOS-TIME-SAMPLE", POSITION, {"timestamp_sample": AT_US + 1}, {"timestamp_sample": AT_US}),
+    ("GPOS-VALID-XY", GLOBAL, {"lat": nan}, {"lat": nan, "lat_lon_valid": False}),
+    ("GPOS-VALID-ALT", GLOBAL, {"alt": inf}, {"alt": inf, "alt_valid": False}),
+    ("GPOS-VALID-TERRAIN", GLOBAL, {"terrain_alt": nan}, {"terrain_alt": nan, "terrain_alt_valid": False}),
+    ("GPOS-DEVIATION", GLOBAL, {"eph": nan}, {"eph": nan, "lat_lon_valid": False}),
+    ("GPOS-COUNTER", GLOBAL, {"terrain_reset_counter": 255}, {"alt_reset_counter": 3}, ONWARDS),
+    ("GPOS-DELTA", GLOBAL, {"delta_alt": 1}, {"delta_alt": 1, "alt_reset_counter": 1}, ONWARDS),
+    ("GPOS-LOCAL-XY", GLOBAL, {"lon": 8.5000014}, {"lon": 8.5000013}),
+    ("GPOS-LOCAL-ALT", GLOBAL, {"alt": 488.11}, {"alt": 488.09}),
+    ("GPOS-LOCAL-FLAGS", GLOBAL, {"dead_reckoning": True}, {"lat_lon_valid": False}),
+    (
+        "GPOS-LOCAL-RESET",
+        GLOBAL,
+        {"local": {"xy_reset_counter": 1}},
+        {"local": {"xy_reset_counter": 1}, "lat_lon_reset_counter": 1},
+        ONWARDS,
+    ),
+    (
+        "GPOS-LOCAL-DELTA",
+        GLOBAL,
+        {"local": SINKING, "alt": 486, "alt_reset_counter": 1, "delta_alt": 2},
+        {"local": SINKING, "alt": 486, "alt_reset_counter": 1, "delta_alt": -2},
+        ONWARDS,
+    ),
+    ("ODOM-FRAME", ODOMETRY, {"pose_frame": 3}, {"pose_frame": 2, "velocity_frame": 3}),
+    ("ODOM-VALID", ODOMETRY, {("velocity", 1): inf}, {"velocity": nan}),
+    ("ODOM-ATTITUDE", ODOMETRY, {("q", 0): 1.002}, {("q", 0): nan}),
+    ("ODOM-VARIANCE", ODOMETRY, {("position_variance", 2): -0.001}, {"position_variance": nan}),
+    ("ODOM-COUNTER", ODOMETRY, {"reset_counter": 255}, {"reset_counter": 5}, ONWARDS),
+    ("ODOM-LOCAL-POSITION", ODOMETRY, {("position", 2): 0.11}, {"position": 9, "pose_frame": 2}),
+    ("ODOM-LOCAL-VELOCITY", ODOMETRY, {("velocity", 0): 0.02}, {"velocity": 9, "velocity_frame": 3}),
+    ("ODOM-LOCAL-HEADING", ODOMETRY, {("q", 3): 0.006}, {("q", 3): 0.004}),
+    (
+        "ODOM-LOCAL-RESET",
+        ODOMETRY,
+        {"local": SINKING, ("position", 2): 2},
+        {"local": {"vz_reset_counter": 1}, "reset_counter": 1},
+        ONWARDS,
+    ),
+    *(
+        case
+        for family, topic in (("GPOS", GLOBAL), ("ODOM", ODOMETRY))
+        for case in [
+            (f"{family}-TIME-ORDER", topic, {"timestamp_sample": EARLIER_US - 1}, {"timestamp_sample": EARLIER_US}),
+            (f"{family}-TIME-SAMPLE", topic, {"timestamp_sample": AT_US + 1}, {"timestamp_sample": AT_US}),
+        ]
+    ),
     ("SP-TYPE", TRIPLET, {"current.type": 6}, {"current.type": 5}),
     ("SP-PATTERN", TRIPLET, {"next.loiter_pattern": 2}, {"next.loiter_pattern": 1}),
     ("SP-YAW", TRIPLET, {"previous.yaw": PI}, {"previous.yaw": BELOW_PI, "current.yaw": -PI, "next.yaw": nan}),
     ("SP-YAW", TRIPLET, {"next.yaw": -ABOVE_PI}, {"next.yaw": 9, "next.valid": False}),
+    ("SP-COURSE", TRIPLET, {"current.course": 6.29}, {"current.course": 6.28, "next.course": nan}),
     ("SP-RADIUS", TRIPLET, {"current.loiter_radius": -1e-6}, {"current.loiter_radius": 0, "next.loiter_radius": inf}),
     ("SP-RADIUS", TRIPLET, {"current.loiter_radius": nan}, {"current.loiter_radius": nan, "current.type": 0}),
     ("SP-MINOR-RADIUS", TRIPLET, {"current.loiter_minor_radius": -1e-6}, {"current.loiter_minor_radius": nan}),
@@ -138,7 +188,9 @@ each_case = pytest.mark.parametrize("case", CASES, ids=[case[0] for case in CASE
 
 
 def judged(topic, changes, rows=AT):
-    trace = changed(clean(topic), changes, rows)
+    trace = changed(clean(topic), {key: value for key, value in changes.items() if key != "local"}, rows)
+    if topic in (GLOBAL, ODOMETRY):
+        return judge(log_of(trace, changed(clean(), changes.get("local", {}), rows)))
     if topic != FUSED:
         return judge(log_of(trace))
     return judge(log_of(clean(SCAN), changed(trace, {"distances": UNKNOWN}, 0)))
@@ -152,7 +204,8 @@ def test_violation_is_found_by_its_rule_alone(case):
     assert result_of(judgement, rule, topic).status == "violated"
     finding = judgement.violations[0]
     assert finding.message.startswith(f"{topic}[0].{finding.field}")
-    if rows != [EVERYWHERE]:
+    # A counter is given a moment to follow that of the local position.
+    if rows != [EVERYWHERE] and "local" not in outside:
         assert finding.timestamp == outside.get("timestamp", AT_US)
 
 

@@ -31,6 +31,8 @@ def test_the_shipped_specs_state_the_facts_of_the_published_ones(page):
 
     def facts(message):
         fields = [vars(field) | {"line": 0, "source": ""} for field in message.fields]
+        # It came after these pages.
+        fields = [field for field in fields if field["name"] != "course"]
         return message.version, message.topics, message.constants, message.constant_types, fields
 
     assert facts(load_specs().get(page.stem)) == facts(published)
@@ -43,7 +45,7 @@ def test_columns_are_named_as_in_a_trace():
 
     columns = specs.columns(specs.for_topic(trace.topic)[0])
 
-    assert set(trace.columns) ^ set(columns) == {"previous.course", "current.course", "next.course"}
+    assert set(trace.columns) == set(columns)
     assert (columns["next.loiter_radius"].low, columns["next.yaw"].source) == (0, "msg/PositionSetpoint.msg")
 
 

@@ -10,6 +10,7 @@ from support.ulog import ULogBuilder
 
 POSITION, TRIPLET, FLOW = "vehicle_local_position", "position_setpoint_triplet", "vehicle_optical_flow"
 SCAN, FUSED = "obstacle_distance", "obstacle_distance_fused"
+GLOBAL, ODOMETRY = "vehicle_global_position", "vehicle_odometry"
 ROWS, AT, START_US, STEP_US = 40, 20, 10_000_000, 8_000
 AT_US = START_US + AT * STEP_US
 ONWARDS = slice(AT, None)
@@ -30,6 +31,8 @@ _VALUES = {
         f"{place}.{name}": value for place in ("previous", "current", "next") for name, value in _SETPOINT.items()
     },
     FLOW: {"quality": 200, "integration_timespan_us": 20_000, "max_flow_rate": 8, "max_ground_distance": 30},
+    GLOBAL: {"lat": 47.4, "lon": 8.5, "alt": 488, "lat_lon_valid": True, "alt_valid": True, "terrain_alt_valid": True},
+    ODOMETRY: {"pose_frame": 1, "velocity_frame": 1, "q": [1, 0, 0, 0]},
     SCAN: _OBSTACLES,
     FUSED: _OBSTACLES,
 }
