@@ -11,6 +11,8 @@ from benchmarks import checking, lockstep, runs
 BENCHMARKS = {
     "help": (runs.start_up, None),
     "check": (checking.against_pyulog, "log"),
+    "dense": (checking.only_checked_topics, None),
+    "fleet": (checking.a_fleet, "log"),
     "scale": (checking.ten_times_the_size, "log"),
     "folder": (checking.folder_on_every_core, "log"),
     "lockstep": (lockstep.against_bare_loop, "sitl"),

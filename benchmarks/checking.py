@@ -1,9 +1,12 @@
 """`px4hil check` on large logs."""
 
+import lzma
 import os
+import shutil
 import struct
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +14,8 @@ from benchmarks.measuring import PX4HIL, Figure, cost, in_turns
 from px4hil.contracts.judge import judged_topics
 
 SIZE_MB = 250
+ROUNDS = 5
+_EVIDENCE = Path(__file__).parents[1] / "tests/recordings/v1-gnss-returns-elsewhere.ulg.xz"
 _HEADER_BYTES = 16
 # The seams of a repeated log break rules, which is no matter here.
 _JUDGED = (0, 1)
@@ -41,12 +46,36 @@ def _check(path, **popen):
     return lambda: cost([*PX4HIL, "check", path], _JUDGED, stderr=subprocess.DEVNULL, **popen)
 
 
-def against_pyulog(scratch, log):
-    path = grow(log, scratch / "large.ulg", SIZE_MB)
+def _beside_pyulog(path, at_least):
     load = f"import pyulog, sys; pyulog.ULog(sys.argv[1], {sorted(judged_topics())})"
-    ours, peer = in_turns(5, _check(path), lambda: cost([sys.executable, "-c", load, path]))
+    ours, peer = in_turns(ROUNDS, _check(path), lambda: cost([sys.executable, "-c", load, path]))
     detail = f"{SIZE_MB} MB: check {ours.wall_s:.2f} s, pyulog {peer.wall_s:.2f} s"
-    yield Figure("times as fast as pyulog's loading", peer.wall_s / ours.wall_s, detail, at_least=3)
+    yield Figure("times as fast as pyulog's loading", peer.wall_s / ours.wall_s, detail, at_least=at_least)
+    yield Figure("the same in CPU time", peer.cpu_s / ours.cpu_s, f"{ours.cpu_s:.2f} s and {peer.cpu_s:.2f} s")
+    detail = f"check {ours.peak_mb:.0f} MB, pyulog {peer.peak_mb:.0f} MB"
+    yield Figure("peak memory over the file's size", ours.peak_mb / SIZE_MB, detail, at_most=0.5)
+
+
+def against_pyulog(scratch, log):
+    yield from _beside_pyulog(grow(log, scratch / "large.ulg", SIZE_MB), at_least=8)
+
+
+def only_checked_topics(scratch):
+    (scratch / "evidence.ulg").write_bytes(lzma.decompress(_EVIDENCE.read_bytes()))
+    yield from _beside_pyulog(grow(scratch / "evidence.ulg", scratch / "large.ulg", SIZE_MB), at_least=4)
+
+
+def a_fleet(scratch, log):
+    costs = []
+    for count in (100, 1000):
+        (folder := scratch / str(count)).mkdir()
+        first = shutil.copyfile(log, folder / "0.ulg")
+        for number in range(1, count):
+            os.link(first, folder / f"{number}.ulg")
+        costs.append(cost([*PX4HIL, "check", folder, "--json"], _JUDGED, stderr=subprocess.DEVNULL))
+    few, many = costs
+    detail = f"{few.peak_mb:.0f} MB, then {many.peak_mb:.0f} MB; {many.wall_s:.0f} s, or {many.cpu_s:.0f} s of CPU"
+    yield Figure("peak memory for 1000 logs over that for 100", many.peak_mb / few.peak_mb, detail, at_most=1.1)
 
 
 def ten_times_the_size(scratch, log):

@@ -21,11 +21,10 @@ _BOOT_STEPS = 2000
 
 
 def against_bare_loop(scratch, build):
-    rounds = [(_ours(scratch, build), _bare(scratch, build, True), _bare(scratch, build, False)) for _ in range(3)]
-    ours, pinned, free = map(statistics.median, zip(*rounds, strict=True))
-    detail = f"times real time: px4hil {ours:.1f}; the bare loop {free:.1f}, or {pinned:.1f} when kept on one core"
-    yield Figure("share of the bare loop's speed", ours / free, detail, at_least=0.8)
-    yield Figure("the same, with the loop on one core as px4hil is", ours / pinned, "as above")
+    rounds = [(_ours(scratch, build), _bare(scratch, build)) for _ in range(3)]
+    ours, peer = map(statistics.median, zip(*rounds, strict=True))
+    detail = f"times real time: px4hil {ours:.1f}; the bare loop, on one core with PX4 as px4hil is, {peer:.1f}"
+    yield Figure("share of the bare loop's speed", ours / peer, detail, at_least=0.9)
 
 
 def _ours(scratch, build):
@@ -34,12 +33,11 @@ def _ours(scratch, build):
     return firmware_s(case) / case.wall_s
 
 
-def _bare(scratch, build, pinned):
+def _bare(scratch, build):
     with ExitStack() as stack:
         instance, line = Instance(), stack.enter_context(closing(PseudoTerminal()))
         stack.callback(instance.release)
-        if pinned:
-            stack.enter_context(on_one_core(instance.number))
+        stack.enter_context(on_one_core(instance.number))
         lay_out(build, scratch / "root")
         env = {"PX4HIL_LINK": line.device, "PX4_SYS_AUTOSTART": "10016", "PX4_PARAM_SENS_IMU_MODE": "1"}
         command = [str(build / "bin/px4"), "-d", "-i", str(instance.number), "-s", "etc/init.d-posix/rcS"]

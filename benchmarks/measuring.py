@@ -33,6 +33,8 @@ class Figure(NamedTuple):
 class Cost(NamedTuple):
     wall_s: float
     peak_mb: float
+    cpu_s: float
+    """Of the process and of those that it waited for. Unlike wall time, it says something on a busy host."""
 
 
 def cost(command, allowed=(0,), **popen):
@@ -42,7 +44,8 @@ def cost(command, allowed=(0,), **popen):
         _, status, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(status) not in allowed:
         raise SystemExit(f"{command} exited with status {os.waitstatus_to_exitcode(status)}")
-    return Cost(time.perf_counter() - started_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Cost(time.perf_counter() - started_s, peak_mb, usage.ru_utime + usage.ru_stime)
 
 
 def in_turns(rounds, *measurements):

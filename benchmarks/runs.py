@@ -38,12 +38,15 @@ def start_up(scratch):
 
 
 def release_on_virtual_bench(scratch):
+    costs = []
     for what, options in (("times real time", ["--no-report"]), ("the same with plots and the HTML report", [])):
         spent, record, _ = run(scratch, "--plan", "release", *options)
         total_s = sum(map(firmware_s, record.cases))
-        yield Figure(
-            what, total_s / spent.wall_s, f"{total_s:.0f} s of firmware time in {spent.wall_s:.1f} s", at_least=10
-        )
+        detail = f"{total_s:.0f} s of firmware time in {spent.wall_s:.1f} s, with {spent.cpu_s:.1f} s of CPU"
+        yield Figure(what, total_s / spent.wall_s, detail, at_least=10)
+        costs.append(spent)
+    bare, reported = costs
+    yield Figure("time with the report over that without", reported.wall_s / bare.wall_s, "as above", at_most=1.2)
 
 
 def real_time(scratch):
