@@ -12,6 +12,8 @@ from px4hil.spec.layout import local_position_layout
 _LAYOUTS = {"VehicleLocalPosition": "V1", "VehicleLocalPositionV0": "V0"}
 # It only carries the three setpoints.
 _CONTAINER = "PositionSetpointTriplet"
+# These are streamed only for a test that captures them, so their absence says nothing about the firmware.
+_ON_REQUEST = ("VehicleGlobalPosition", "VehicleOdometry")
 
 Column = tuple[str, str]
 
@@ -46,7 +48,7 @@ def field_coverage(
 
     rows = []
     for message in shipped_specs().messages:
-        if message.name != _CONTAINER:
+        if message.name != _CONTAINER and (message.name not in _ON_REQUEST or _any_published(message, published)):
             carriers = [each for each in _carriers(message) if _has_layout(message, published.get(each[0], set()))]
             rows += [row(message, field.name, carriers) for field in message.fields]
     return rows + list(_silent_topics(published))
@@ -71,7 +73,7 @@ def _has_layout(message: MessageSpec, columns: set[str]) -> bool:
 
 def _silent_topics(published: Mapping[str, set[str]]) -> Iterator[FieldCoverage]:
     for message in shipped_specs().messages:
-        for topic in message.topics:
+        for topic in () if message.name in _ON_REQUEST else message.topics:
             # PX4 publishes a setpoint only inside the triplet.
             if message.name == message.family and topic not in published and topic != "position_setpoint":
                 name = "PositionSetpoint" if message.name == _CONTAINER else message.name
