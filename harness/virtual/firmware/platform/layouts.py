@@ -22,6 +22,8 @@ _SUPPORTING = {
     "VehicleLandDetected": "bool landed",
     "VehicleStatus": "uint8 arming_state; uint8 nav_state; uint8 hil_state; bool failsafe; bool pre_flight_checks_pass",
 }
+# The model does not publish these, so it must not claim to have them: a test that needs one is then not run.
+_UNMODELLED = ("VehicleGlobalPosition", "VehicleOdometry")
 _CODES = {"bool": "?", "float": "f", "double": "d"} | {
     f"{sign}int{bits}_t": code.upper() if sign else code
     for bits, code in ((8, "b"), (16, "h"), (32, "i"), (64, "q"))
@@ -99,6 +101,8 @@ def topic_layouts(version: str) -> dict[str, Layout]:
     supporting = [
         parse_msg(f"uint64 timestamp;{fields}".replace(";", "\n"), name, name) for name, fields in _SUPPORTING.items()
     ]
-    current = [message for message in specs.messages if message.name == message.family]
+    current = [
+        message for message in specs.messages if message.name == message.family and message.name not in _UNMODELLED
+    ]
     superseded = [message for message in specs.messages if message.name.endswith("V0") and version == "v0"]
     return {topic: _layout(specs, each) for each in supporting + current + superseded for topic in each.topics}
