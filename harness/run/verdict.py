@@ -27,6 +27,8 @@ from px4hil.trace.trace import Gap, Log
 
 # Half of the time after which PX4 takes an obstacle sensor for lost. A test that fails after more may blame us.
 _MAX_PAUSE_S = 0.25
+# PX4 times a fed sample by its arrival, so late ones bend the estimate. On NuttX, up to 29 ms put its height 0.8 m out.
+_MAX_IMU_LATENESS_S = 0.025
 # Of the things that may have stopped a test, the one that comes first here names its outcome.
 _GRAVEST_FIRST: tuple[Outcome, ...] = ("bench error", "crashed", "not run")
 # The topics in which a stimulus shows, by the word that begins it.
@@ -75,7 +77,8 @@ def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]
         judgement = judge(log, specs)
         record.gaps += len(log.gaps)
         judged.overflow = judged.overflow or (overflow(log) if log.gaps else "")
-        if starved := judgement.violations and record.mode == Mode.CARRIED and _starvation(log):
+        failed = [*judgement.violations, *(seen.finding for seen in record.violations if seen.log == path)]
+        if starved := failed and record.mode == Mode.CARRIED and _starvation(log, failed):
             record.unproven.append(starved)
         record.unproven += log.damage
         record.rules += judgement.results
@@ -90,18 +93,20 @@ def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared]
         judged.logs = {name: judged.logs[name] for name in wanted_logs(record, judged.logs)}
 
 
-def _starvation(log: Log) -> str:
+def _starvation(log: Log, failed: Sequence[Finding]) -> str:
     """Says so if the IMU that we feed did not reach the firmware for a while. An estimator may then do anything."""
     imu = log.traces.get(("sensor_combined", 0))
-    if (
-        imu is None
-        or log.gaps
-        or (pause_s := np.diff(imu["timestamp"].astype(np.int64)).max(initial=0) / 1e6) <= _MAX_PAUSE_S
-    ):
+    if imu is None or len(imu) < 2:
         return ""
-    return (
-        f"rules were broken, but the firmware had no IMU samples for {pause_s:.2f} s; the host or the link is too slow"
-    )
+    times_us = imu["timestamp"]
+    intervals_s = np.diff(times_us / 1e6)
+    for gap in log.gaps:  # Those samples were there, and only we lack them.
+        intervals_s[(times_us[1:] >= gap.start_us) & (times_us[:-1] <= gap.end_us)] = np.median(intervals_s)
+    of_the_estimate = all(finding.topic.endswith("local_position") for finding in failed)
+    limit_s = float(np.median(intervals_s)) + _MAX_IMU_LATENESS_S if of_the_estimate else _MAX_PAUSE_S
+    if (pause_s := intervals_s.max()) <= limit_s:
+        return ""
+    return f"checks failed, but the firmware had no IMU samples for {pause_s:.2f} s; the host or the link is too slow"
 
 
 def conclude(case: Case, judged: Judged, crash: Observed | None) -> None:

@@ -199,9 +199,17 @@ def test_what_follows_a_break_in_our_own_stimuli_is_not_held_against_the_firmwar
         def test_paused(px4hil_case, measure):
             px4hil_case.bench.feed.longest_pause_us = 400_000
             measure("anything", 1, high=0)
+
+        @requirement("A-LATE", "Finds the estimate wrong after the IMU has been a little late")
+        def test_late(px4hil_case, vehicle, capture, measure):
+            vehicle.wait(0.5)
+            px4hil_case.bench.feed.imus = 0
+            vehicle.wait(0.08)
+            px4hil_case.bench.feed.imus = 1
+            measure("height", capture("vehicle_local_position").wait_for(z_valid=True, within_s=5).z, low=100)
     """
     result, record = run_plan(tmp_path, write_plan(tmp_path, source))
-    assert [case.outcome for case in record.cases] == ["inconclusive", "inconclusive"]
+    assert [case.outcome for case in record.cases] == ["inconclusive"] * 3
     assert "had no IMU samples for 0." in record.cases[0].detail
     assert "too busy to feed the sensors for 0.40 s" in record.cases[1].detail
     assert result.returncode == 3
