@@ -17,9 +17,9 @@ def test_power_lost_while_flashing_is_named_and_flashing_again_mends_it(desk, mo
         cut = test(gets_a_height)
     assert cut.outcome == "bench error"
     assert "flash again" in cut.detail
-    with monkeypatch.context() as patch, desk.run() as test:
-        patch.setattr("px4hil.bench.board.bench.BOOT_S", 0)
-        patch.setattr("px4hil.link.greeting.BOOTLOADER_S", 0.2)
+    monkeypatch.setattr("px4hil.bench.board.bench.BOOT_S", 1)
+    monkeypatch.setattr("px4hil.link.greeting.BOOTLOADER_S", 0.3)
+    with desk.run() as test:
         assert "stays in its bootloader" in test(gets_a_height).detail
 
     with desk.run(firmware=firmware) as test:

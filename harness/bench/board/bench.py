@@ -93,10 +93,7 @@ class BoardBench(Bench):
     def power_cycle(self) -> None:
         with self._restarting():
             moment = self._controller.leave()
-            self.link.detach()
-            self._equipment.power_off()
-            time.sleep(0 if self.identity.kind == "virtual" else _OFF_S)
-            self._equipment.power_on()
+            self._cut_power()
             self._controller.connect(BOOT_S)
             if not moment.booted_since(self.link.told_us):
                 raise BenchError("the board ran on while its power was off; it must have another source, such as USB")
@@ -183,16 +180,34 @@ class BoardBench(Bench):
         self._crashes.begin()
         return self._custody.begin(self._identity, self._path, self._say)
 
+    def _firmware_to_replace(self) -> Identity | None:
+        """None if the board is to be caught in its bootloader instead."""
+        if not self._equipment.switches:
+            return None if waits_in_bootloader(self._controller) else self._find()
+        # We may just have given it power, and then its bootloader answers whatever state the firmware is in.
+        with suppress(BenchError):
+            return self._controller.connect(BOOT_S)
+        self._cut_power()
+        return None
+
+    def _cut_power(self) -> None:
+        self.link.detach()
+        self._equipment.power_off()
+        time.sleep(0 if self._identity and self._identity.kind == "virtual" else _OFF_S)
+        self._equipment.power_on()
+
     def _flash(self, firmware: Firmware) -> None:
         snapshots, own, kept = Snapshots(self.link, self.params, self.shell), {}, None
-        if not waits_in_bootloader(self._controller):
-            self._recover(identity := self._find())
+        if identity := self._firmware_to_replace():
+            self._recover(identity)
             if not self._controller.can_reboot:
                 raise InputError(f"--firmware: {_CANNOT_REBOOT} into a bootloader")
             values = snapshots.values(changed := snapshots.changed())
             own = {name: value for name, value in values.items() if name in changed}
             kept = keep_parameters(self._state, self._custody.key(identity), self.link.target, values)
             self._controller.reboot_to_bootloader()
+        else:
+            self._say("no firmware runs on the board, so its parameters cannot be kept before the erase")
         flash(self._controller, firmware)
         self.params.lacking.clear()
         now = snapshots.values(own)
