@@ -27,6 +27,8 @@ _READ = struct.Struct("<hBB16s")
 _NAME_BYTES = 16
 # PX4 answers within one cycle of its link, and not at all for a name that it lacks.
 _TIMEOUT_S = 0.4
+# For one that is known to be there. A busy board serves its estimators first.
+_BUSY_S = 2.0
 _ANSWERS = (mav.MAVLINK_MSG_ID_PARAM_VALUE,)
 
 
@@ -101,7 +103,7 @@ class Parameters:
             position = next(position for position in range(total) if position not in found)
             request = _READ.pack(position, *self._link.target, b"")
             send = partial(self._link.send_payload, mav.MAVLINK_MSG_ID_PARAM_REQUEST_READ, request)
-            self._link.request(send, _ANSWERS, take, f"parameter number {position}", _TIMEOUT_S)
+            self._link.request(send, _ANSWERS, take, f"parameter number {position}", _BUSY_S)
         return {parameter.name: parameter.value for parameter in found.values()}
 
     def _exchange(self, msgid: int, request: bytes, name: str, wanted: Callable[[bytes], bool], **how: int) -> Value:
