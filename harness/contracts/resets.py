@@ -183,7 +183,9 @@ def _step_errata(
     if name in ("z", "dist_bottom"):
         errata.append((Erratum.FIRST_FIX, matches(delta + _first_origin_m(motion.trace, rows))))
     if name == "z":
-        first = ~motion.aid(("z_global", "delta_z"), rows - 1).any(axis=1) & _valid(motion)[rows]
+        # A fix that comes just before the first height makes an origin whose altitude is still 0.
+        referenced = motion.aid(("z_global", "ref_alt"), rows - 1).all(axis=1)
+        first = ~motion.aid(("delta_z",), rows - 1).any(axis=1) & ~referenced & _valid(motion)[rows]
         # Another aid can make z valid before the barometer starts. With an origin at hand it is the first fix instead.
         origin_follows = (
             motion.aid(("z_global",), np.minimum(rows + _ORIGIN_LAG_ROWS, len(motion.trace) - 1))[:, 0] != 0

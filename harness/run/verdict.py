@@ -135,7 +135,7 @@ def conclude(case: Case, judged: Judged, crash: Observed | None) -> None:
         if failures:
             # A waiver of those failures must not pass the part of the test that never ran.
             record.unproven.append(f"the test ended early: {detail}")
-    elif not (failures or timeline.checked or _exercised_a_rule(case)):
+    elif not (failures or holes or timeline.checked or _exercised_a_rule(case)):
         outcome, details = "crashed", [_NOTHING_CHECKED]
     record.outcome = "failed" if failures else outcome
     record.detail = "\n".join(details + holes)

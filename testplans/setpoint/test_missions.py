@@ -16,6 +16,8 @@ from .checks import (
 
 ACCEPTANCE_M = 1
 LEG_S = 15
+# Older firmware sets home again after lift-off, by when SIH's noise has moved its height by up to 1.2 m.
+HOME_TOLERANCE_M = 1.75
 
 pytestmark = parameters(NAV_ACC_RAD=ACCEPTANCE_M)
 
@@ -58,7 +60,7 @@ def test_mission_from_ground_to_ground(flight, capture, measure):
     flight.start_mission(
         [
             mission.above_home(mission.takeoff(home), 2.5),
-            mission.above_home(mission.loiter(pause, for_s=1), 4),
+            mission.above_home(mission.loiter(pause, for_s=1), 6),
             mission.land(field),
         ]
     )
@@ -67,6 +69,6 @@ def test_mission_from_ground_to_ground(flight, capture, measure):
     measure_setpoint(measure, "takeoff", takeoff, TAKEOFF, home.offset(up_m=2.5), OWN_PLACE_TOLERANCE_M)
     loiter = wait_until_current(triplet, pause, within_s=LEG_S).current
     measure("loiter type", loiter.type, near=LOITER)
-    measure("loiter height", loiter.alt - home.alt_m, "m", near=4, within=OWN_PLACE_TOLERANCE_M)
+    measure("loiter height", loiter.alt - home.alt_m, "m", near=6, within=HOME_TOLERANCE_M)
     measure_setpoint(measure, "land", wait_for_type(triplet, LAND, within_s=LEG_S).current, LAND, field)
     flight.on_ground()

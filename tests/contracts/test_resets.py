@@ -98,6 +98,12 @@ def test_only_the_first_heading_of_a_filter_that_has_nothing_valid_may_come_unco
         assert broken(judged(changed(starting, {sign_of_life: 1}, slice(None)))) == {"LPOS-RESET-HEADING"}
 
 
+def test_a_first_height_may_follow_an_origin_that_has_no_altitude_yet():
+    first = changed(changed(clean(), {"z_valid": False}, BEFORE), {"delta_z": -488, "z_reset_counter": 1}, ONWARDS)
+    assert broken(judged(changed(first, {"ref_alt": 0}, BEFORE))) == set()
+    assert broken(judged(first)) == {"LPOS-STEP-Z"}
+
+
 def test_a_new_origin_may_add_a_third_reset_to_one_step():
     assert broken(judged(changed(clean(), {"z_reset_counter": 3, "ref_timestamp": AT_US}, ONWARDS))) == set()
 

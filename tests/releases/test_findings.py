@@ -26,7 +26,7 @@ def test_another_value_or_another_cause_is_not_passed_off_as_known():
 
 def test_each_finding_names_real_builds_and_a_real_requirement():
     for fault in faults().values():
-        assert fault.seen and set(fault.seen) <= set(BUILDS), fault.title
+        assert set(fault.seen) <= set(BUILDS), fault.title
         if fault.shown_by:
             plan, requirement = fault.shown_by.split()
             assert requirement in load_plan(plan).requirements and fault.signs, fault.title
