@@ -42,8 +42,9 @@ class Sighting:
     picture: Picture | None = None
 
     @property
-    def clarity(self) -> tuple[float, float]:
-        return self.points, self.lasting_s
+    def clarity(self) -> tuple[bool, float, float]:
+        """Samples say more than that a check failed on them."""
+        return self.kind != "outcome", self.points, self.lasting_s
 
     @property
     def name(self) -> str:
