@@ -29,7 +29,7 @@ class Witness(Table):
 
 
 class Ability(Table):
-    """Something that not every build can do, told by a parameter that came or went with it."""
+    """Something that not every build can do, told by a parameter that came or went with it. Either is enough."""
 
     having: ParameterName | None = None
     lacking: ParameterName | None = None

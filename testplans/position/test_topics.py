@@ -100,7 +100,7 @@ def test_switch_and_distance(selector, vehicle, capture, measure):
 
 
 @requirement("LPOS-INSTANCE-RESET", "A reset in the primary instance reaches the estimate once, with its delta")
-@needs("physical", "reboot")
+@needs("physical", "reboot", "heading_realignment")
 @two_estimators
 def test_reset_passes_through_selector(selector, vehicle, capture, measure):
     position = capture("vehicle_local_position")

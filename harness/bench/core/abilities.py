@@ -17,7 +17,7 @@ def is_of_the_build(need: str) -> bool:
 def build_lacks(need: str, params: NamedParameters, stream: LogStream) -> str:
     if ability := abilities().get(need):
         signs = ((ability.having, True), (ability.lacking, False))
-        return "" if all(params.has(name) == wanted for name, wanted in signs if name) else ability.otherwise
+        return "" if any(params.has(name) == wanted for name, wanted in signs if name) else ability.otherwise
     topic, _, field = need.partition(".")
     own, known = stream.fields(topic), known_fields(topic)
     # A topic that is not streamed yet, or polled and not published yet, shows its fields when the test reads them.
