@@ -77,7 +77,7 @@ def _show(tampering: Tampering) -> None:
     if missed := sorted((one for one in tampering.changes if not one.by), key=lambda one: (one.topic, one.field)):
         print("\nNot noticed")
         for one in missed:
-            print(f"  {one.topic} {one.field} {one.kind}: {one.why_not}")
+            print(f"  {one.topic} {one.message}.{one.field} {one.kind}: {one.why_not}")
     if tampering.left_out:
         print("\nTests that count for nothing")
         for test, why in sorted(tampering.left_out.items()):

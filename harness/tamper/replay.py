@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from _pytest.outcomes import OutcomeException
 
 from px4hil.gate.record import Observed, Step
 from px4hil.run.calls import Call
@@ -30,11 +31,12 @@ _SLACK_US = 50_000
 _WATCHED = re.compile(r"(s of )?(\w+)\[(\d+)\]")
 
 
-class Failed(BaseException):
+# `except Exception` lets pytest's kind of exception through, and pytest can set a fixture up again after it.
+class Failed(OutcomeException):
     """A check of the test has failed. Nothing after that matters, and the test cannot catch this."""
 
 
-class Diverged(BaseException):
+class Diverged(OutcomeException):
     """The recording does not show what would have happened from here."""
 
 

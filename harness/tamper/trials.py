@@ -17,6 +17,7 @@ from px4hil.gate.record import CaseRecord, RunRecord
 from px4hil.gate.store import ulogs
 from px4hil.report.tampering import Tampering, Tried
 from px4hil.report.text import counted
+from px4hil.run.frames import package_of, raiser
 from px4hil.tamper import stand_ins
 from px4hil.tamper.changes import Change, Tampered, changes_in, tamper
 from px4hil.tamper.recording import Recording
@@ -158,8 +159,7 @@ class _Witness:
             tally.rules |= {job.rule.id for _, job in self._rules[name].readers(each)}
         if any(self._reads(key[0], column) for each in tampered.values() for key, column in each.altered):
             _, error = self._replay({name: each.log for name, each in tampered.items()}, change)
-            # A test that crashes on a wrong value has not found the firmware at fault.
-            if isinstance(error, Failed) or (error and any(isinstance(e, AssertionError) for e in in_our_terms(error))):
+            if error and _is_failed_check(error):
                 tally.by, tally.test = f"test {case.requirement}", case.test
             tally.read += 1
             tally.diverged += isinstance(error, Diverged)
@@ -180,6 +180,13 @@ class _Witness:
         with _keeping(errors):
             state.teardown_exact(None)
         return replay, errors[0] if errors else None
+
+
+def _is_failed_check(error: BaseException) -> bool:
+    """A test that crashes on a wrong value has not found the firmware at fault, nor has an assert of pytest's own."""
+    if type(error) is AssertionError and (frame := raiser(error)) and package_of(frame) == "_pytest":
+        return False
+    return isinstance(error, Failed) or any(isinstance(each, AssertionError) for each in in_our_terms(error))
 
 
 @contextmanager

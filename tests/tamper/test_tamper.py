@@ -16,14 +16,15 @@ from support.plans import run_plan, write_plan
 PLAN = """
     from px4hil import FlowFrame
 
-    def flow(sensors, capture):
+    # A replay may end inside a fixture, and must leave it fit for the next.
+    @pytest.fixture
+    def rows(sensors, capture):
         sensors.flow.repeat(FlowFrame((0.0123, -0.02), (0.01, 0.02, 0.03), 1.5, 123, 40_000), rate_hz=25)
-        capture("vehicle_optical_flow").wait_for(within_s=3)
+        capture("vehicle_optical_flow").wait_for(integration_timespan_us=40_000, within_s=3)
         return capture("vehicle_optical_flow").record(for_s=0.3)
 
     @requirement("A-LOOKS", "Checks some fields, and only reads others")
-    def test_looks(sensors, capture, measure):
-        rows = flow(sensors, capture)
+    def test_looks(rows, sensors, measure):
         measure("flow", rows["pixel_flow"][-1, 0], near=0.0123, within=1e-6)
         assert rows["distance_m"][-1] > 1
         measure("id", rows["device_id"][-1])
@@ -33,12 +34,12 @@ PLAN = """
         measure("quality", rows["quality"][-1], near=123)
 
     @requirement("A-FAILS", "Fails anyway")
-    def test_fails(sensors, capture, measure):
-        measure("turn", flow(sensors, capture)["delta_angle"][-1, 0], near=5)
+    def test_fails(rows, measure):
+        measure("turn", rows["delta_angle"][-1, 0], near=5)
 
     @requirement("A-ONCE", "Passes only the first time")
-    def test_once(sensors, capture):
-        rows, first = flow(sensors, capture), not os.path.exists("ran")
+    def test_once(rows):
+        first = not os.path.exists("ran")
         open("ran", "w").close()
         assert first and rows["delta_angle"][-1, 0] == pytest.approx(0.01)
 
