@@ -39,7 +39,14 @@ def test_frames_accumulate(sensors, capture, measure):
     ]
     sensors.flow.repeat(*frames, rate_hz=25)
 
-    rows = settled(started(capture), after_s=0.3, for_s=1)
+    flow = started(capture)
+    rows = settled(flow, after_s=0.3, for_s=1)
+    # PX4 discards a blind frame that begins a sample, and which one begins it is chance. So another is given its turn.
+    for shift in range(1, len(frames)):
+        if rows["integration_timespan_us"].min() != sum(frame.timespan_us for frame in frames if frame.quality):
+            break
+        sensors.flow.repeat(*frames[shift:], *frames[:shift], rate_hz=25)
+        rows = settled(flow, after_s=0.5, for_s=1)
 
     measure_angles(measure, "of the sum", rows, "pixel_flow", np.sum([frame.flow_rad for frame in frames], axis=0))
     measure_angles(measure, "of the sum", rows, "delta_angle", np.sum([frame.gyro_rad for frame in frames], axis=0))
@@ -68,7 +75,7 @@ def test_limits_follow_parameters(sensors, vehicle, capture, measure):
     flow = started(capture)
 
     # Ordinary values, and then the ends of the parameters' ranges.
-    for rate_rad_s, near_m, far_m in ((7.4, 0.35, 23), (1, 0, 1), (50, 1, 100)):
+    for rate_rad_s, near_m, far_m in ((7.45, 0.355, 23.4), (1, 0, 1), (50, 1, 100)):
         vehicle.set_parameters(SENS_FLOW_MAXR=rate_rad_s, SENS_FLOW_MAXHGT=far_m, SENS_FLOW_MINHGT=near_m)
 
         rows = settled(flow, after_s=PARAMETER_DELAY_S)
@@ -164,3 +171,17 @@ def test_device_id_outlasts_a_reboot(sensors, vehicle, capture, measure):
 
     after = flow.wait_for(within_s=START_S).device_id
     measure.that("the same id after the reboot", after == before, f"it went from {before:#x} to {after:#x}")
+
+
+@requirement("FLOW-DEVICE-ID", "device_id is the sensor's own, and is the same after a reboot")
+@needs("real_firmware", topics=("sensor_optical_flow",))
+def test_id_and_time_are_the_frames(sensors, capture, measure):
+    sensors.flow.on()
+
+    rows, frames = started(capture).record(for_s=1), capture("sensor_optical_flow").history()
+
+    measure_all(measure, "device_id", rows["device_id"], near=int(frames["device_id"][-1]))
+    # The logger may skip a frame.
+    measure("share dated as a frame is", np.isin(rows["timestamp_sample"], frames["timestamp_sample"]).mean(), low=0.8)
+    age_us = rows["timestamp"].astype(np.int64) - rows["timestamp_sample"].astype(np.int64)
+    measure("usual age at publishing", np.median(age_us), "µs", low=0, high=PUBLISHING_US)

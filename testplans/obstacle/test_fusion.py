@@ -27,7 +27,7 @@ SHORTEST_LIFE_S = 0.25
 
 
 @requirement("OBST-MAP-VALUES", "The map keeps 0, clear and unknown apart, and follows each change at once")
-def test_special_values(fused):
+def test_special_values(fused, capture, measure):
     # Each sector meets every value in turn: obstacles come nearer, recede and vanish. None goes from known to unknown.
     values_cm = (0, 1, 700, MAX_CM - 1, MAX_CM, CLEAR_CM, 300, CLEAR_CM)
     for turn in range(3):
@@ -35,7 +35,7 @@ def test_special_values(fused):
         sent_cm = fused.scan_on_grid({sector: values_cm[(sector + turn) % len(values_cm)] for sector in known})
 
         fused.topic.record(for_s=INTAKE_S)
-        fused.topic.expect(
+        maps = fused.topic.expect(
             distances=sent_cm,
             frame=mav.MAV_FRAME_BODY_FRD,
             sensor_type=mav.MAV_DISTANCE_SENSOR_LASER,
@@ -45,6 +45,9 @@ def test_special_values(fused):
             max_distance=MAX_CM,
             for_s=WATCH_S,
         )
+    # The logger may skip a scan, but not all three.
+    dated = np.isin(maps["timestamp"], capture("obstacle_distance").history()["timestamp"])
+    measure.that("a map dated as its newest scan", dated.any())
 
 
 @requirement("OBST-MAP-VALUES", "The map keeps 0, clear and unknown apart, and follows each change at once")
@@ -82,7 +85,7 @@ def test_scan_and_rangefinder_on_one_bearing(fused):
 
 @requirement("OBST-MAP-RANGE", "The map's range spans those of its sensors")
 def test_range_spans_the_sensors(fused, flight, measure):
-    for min_m, max_m, nearest_cm, farthest_cm in ((0.5, 12, 20, MAX_CM), (0.1, 40, 10, 4000)):
+    for min_m, max_m, nearest_cm, farthest_cm in ((0.5, 12, 20, MAX_CM), (0.1, 40.37, 10, 4037)):
         flight.rangefinder.on(5, min_m=min_m, max_m=max_m, orientation=mav.MAV_SENSOR_ROTATION_NONE)
 
         maps = fused.settled()

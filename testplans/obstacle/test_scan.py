@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
 from px4hil import requirement
@@ -56,11 +57,14 @@ def test_distances_and_range(sensors, capture):
 
 
 @requirement("OBST-SCAN-KIND", "Each of the three frames and four sensor types arrives unchanged")
-def test_frames_and_sensor_types(sensors, capture):
+def test_frames_and_sensor_types(sensors, capture, measure):
     for frame in FRAMES.values():
         expect_unchanged(sensors, capture, frame=frame)
     for kind in ("ULTRASOUND", "INFRARED", "RADAR", "LASER"):
         expect_unchanged(sensors, capture, sensor_type=getattr(mav, f"MAV_DISTANCE_SENSOR_{kind}"))
+    times_us = capture("obstacle_distance").history()["timestamp"]
+    # A link may hand over two scans at once.
+    measure("share of scans with a time of their own", len(np.unique(times_us)) / len(times_us), low=0.75)
 
 
 @requirement("OBST-SCAN-ANGLES", "Increment and offset arrive unchanged, fractions and signs included")

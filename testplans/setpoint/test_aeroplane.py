@@ -21,7 +21,7 @@ from .checks import (
 DEFAULT_RADIUS_M = 60
 # The major and minor radius that are sent, and those that MAVLink's definition of the command makes of them.
 SHAPES_M = {
-    (200, 50): (200, 50),
+    (203.7, 51.3): (203.7, 51.3),
     (-150, 70): (150, 70),
     (180, -40): (180, 40),
     (-90, 80): (160, 80),

@@ -29,7 +29,7 @@ def test_loiter_radius_and_direction(flight, capture, measure):
     triplet = capture("position_setpoint_triplet")
     flight.hover()
 
-    radii_m = (35, -12, 0.5, -0.5, HUGE_M, -HUGE_M)
+    radii_m = (35.67, -12, 0.5, -0.5, HUGE_M, -HUGE_M)
     cases = [(radius_m, for_s) for for_s in (math.inf, STAY_S) for radius_m in radii_m]
     for place, (radius_m, for_s) in spots(flight.here(), cases):
         flight.start_mission([mission.loiter(place, radius_m=radius_m, for_s=for_s)])
@@ -39,6 +39,7 @@ def test_loiter_radius_and_direction(flight, capture, measure):
         measure_setpoint(measure, name, current, LOITER, place)
         measure_copy(measure, f"{name} radius", current.loiter_radius, "m", abs(radius_m))
         measure_direction(measure, name, current, radius_m)
+        measure.that(f"{name} no gliding", not current.gliding_enabled)
         if "current.loiter_pattern" in triplet.fields:
             measure(f"{name} pattern", current.loiter_pattern, near=ORBIT)
 
@@ -66,7 +67,7 @@ def test_acceptance_radius(flight, capture, measure):
     triplet = capture("position_setpoint_triplet")
     flight.hover()
 
-    for place, radius_m in spots(flight.here(), (4, 0, 0.05, -3, 250, math.nan, HUGE_M, math.inf)):
+    for place, radius_m in spots(flight.here(), (4.321, 0, 0.05, -3, 250, math.nan, HUGE_M, math.inf)):
         flight.start_mission([mission.waypoint(place, acceptance_m=radius_m, hold_s=STAY_S)])
 
         current = wait_until_current(triplet, place).current

@@ -6,7 +6,9 @@ from px4hil import mission, requirement
 
 from .checks import STAY_S, measure_copy, spots, wait_until_current
 
-SPEEDS_M_S = (3.5, -1, 0.1, 0, 3e38, -7, 2, math.nan)
+SPEEDS_M_S = (3.456, -1, 0.1, 0, 3e38, -7, 2, math.nan)
+# The navigator makes a setpoint and publishes it in one cycle, or at worst in the next, 50 ms on.
+CYCLE_US = 60_000
 
 
 def measure_speed(measure, setpoint, sent_m_s):
@@ -25,7 +27,10 @@ def test_reposition_speed(flight, capture, measure):
 
     for place, speed_m_s in spots(flight.here(), SPEEDS_M_S):
         flight.reposition(place, speed_m_s=speed_m_s)
-        measure_speed(measure, wait_until_current(triplet, place).current, speed_m_s)
+        answer = wait_until_current(triplet, place)
+        measure_speed(measure, answer.current, speed_m_s)
+        age_us = answer.timestamp - answer.current.timestamp
+        measure(f"age of the setpoint for {speed_m_s:g}", age_us, "µs", low=0, high=CYCLE_US)
 
 
 def after_change(flight, triplet, change, place):
@@ -51,7 +56,7 @@ def test_mission_throttle(flight, capture, measure):
     flight.hover()
 
     # The last case puts the throttle back, since it outlives a mission.
-    for place, percent in spots(flight.here(), (60, 100, -1)):
+    for place, percent in spots(flight.here(), (63.5, 100, -1)):
         current = after_change(flight, triplet, mission.change_speed(throttle_percent=percent), place)
         if percent > 0:
             measure_copy(measure, f"throttle for {percent} %", current.cruising_throttle, "", percent / 100)
