@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from px4hil.rig.geo import Place as Place
     from px4hil.rig.rangefinder import START_HEIGHT_M as START_HEIGHT_M
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _PUBLIC = {
     "errors": ("BenchError", "FirmwareError", "UnavailableError"),

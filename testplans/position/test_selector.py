@@ -5,11 +5,13 @@ import numpy as np
 from px4hil import needs, parameters, requirement
 
 from .carried import BAROMETER, HEIGHT, POSITION, REJECTED_S, START_S, VELOCITY, VISION, YAW
+from .checks import boot_selector, two_estimators
 
 pytestmark = [needs("real_firmware"), parameters(SENS_IMU_MODE=0, EKF2_MULTI_IMU=2)]
 
 # More than an 8-bit counter holds, and far enough apart for the log to have each.
 RESETS, RESETS_HZ = 270, 40
+DISTANCE_JITTER_M = 0.05
 
 
 def measure_deltas(measure, capture, kinds):
@@ -60,3 +62,16 @@ def test_counters_wrap(sensors, mavlink, capture, measure):
         # The estimator's own start may add some.
         measure(f"{kind} resets", counted, low=256, high=RESETS + 2)
     measure_deltas(measure, capture, ("xy", "z", "heading"))
+
+
+@requirement("LPOS-INSTANCE-DIST", "At a switch of estimator, delta_dist_bottom is the step in dist_bottom")
+@needs("physical", "reboot", "vehicle_local_position.dist_bottom_reset_counter")
+@two_estimators
+def test_switch_and_distance(vehicle, capture, measure):
+    selector = boot_selector(vehicle, capture)
+
+    vehicle.shell(f"ekf2 select_instance {int(selector.latest().primary_instance == 0)}")
+
+    reset = capture("vehicle_local_position").wait_for_reset("dist_bottom", within_s=3)
+
+    measure("dist_bottom step less delta", reset.step - reset.delta, "m", near=0, within=DISTANCE_JITTER_M)

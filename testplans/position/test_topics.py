@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from px4hil import Place, UnavailableError, needs, parameters, requirement
+from px4hil import Place, UnavailableError, needs, requirement
 
-from .checks import RESETS, counted
+from .checks import RESETS, boot_selector, counted, two_estimators
 
 # PX4's simulator gives its GNSS and its barometer a few decimetres of noise, and its accelerometer much vibration.
 # Up to v1.17 that has put the estimate off by 1.5 m, 0.85 m/s and 12°. The flight goes 4 m or more along each axis, at
@@ -20,31 +20,12 @@ DECLINATION_TOLERANCE_RAD = math.radians(5)
 # The instances differ by little, so a delta is held to what the estimate moves at rest in the samples that a log skips.
 SKIPPED_SAMPLES = 2
 ROUNDING = 1e-5
-DISTANCE_JITTER_M = 0.05
 MAGNETOMETER_AUTOMATIC, MAGNETOMETER_UNUSED = 0, 5
-
-# With no GNSS, and so the same on a desk as by a window. Bit 1 of EKF2_DECL_TYPE selects EKF2_MAG_DECL.
-two_estimators = parameters(
-    SENS_IMU_MODE=0,
-    EKF2_MULTI_IMU=2,
-    EKF2_HGT_REF=0,
-    EKF2_GPS_CTRL=0,
-    EKF2_DECL_TYPE=2,
-    EKF2_MAG_DECL=5,
-    EKF2_MAG_TYPE=0,
-)
 
 
 @pytest.fixture
 def selector(vehicle, capture):
-    """The selector's status, after a boot with an estimator on each of two IMUs."""
-    vehicle.reboot()
-    capture("vehicle_local_position").wait_for(z_valid=True, within_s=15)
-    vehicle.wait(2)
-    status = capture("estimator_selector_status")
-    if not status.latest() or status.latest().instances_available < 2:
-        raise UnavailableError("this controller does not run two estimators")
-    return status
+    return boot_selector(vehicle, capture)
 
 
 def largest_move(rows, fields):
@@ -86,17 +67,6 @@ def test_switch_of_estimator(selector, vehicle, capture, measure):
                 measure(f"{kind} step less delta, to {label}", miss, high=SKIPPED_SAMPLES * jitter + ROUNDING)
         measure(f"primary, on {label}", selector.latest().primary_instance, near=primary)
         expect_copy(measure, rows, capture("estimator_local_position", primary).history(), label)
-
-
-@requirement("LPOS-INSTANCE-DIST", "At a switch of estimator, delta_dist_bottom is the step in dist_bottom")
-@needs("real_firmware", "physical", "reboot", "vehicle_local_position.dist_bottom_reset_counter")
-@two_estimators
-def test_switch_and_distance(selector, vehicle, capture, measure):
-    vehicle.shell(f"ekf2 select_instance {int(selector.latest().primary_instance == 0)}")
-
-    reset = capture("vehicle_local_position").wait_for_reset("dist_bottom", within_s=3)
-
-    measure("dist_bottom step less delta", reset.step - reset.delta, "m", near=0, within=DISTANCE_JITTER_M)
 
 
 @requirement("LPOS-INSTANCE-RESET", "A reset in the primary instance reaches the estimate once, with its delta")

@@ -22,7 +22,7 @@ class Board:
     def __init__(self, propellers_off):
         self.sent, self.link, self.feed = b"", Link(), Feed()
         self.link.attach(self)
-        self.link.guards.append(Interlock(self.link, propellers_off))
+        self.link.guards.append(Interlock(self.link, propellers_off, lambda: ""))
         self.reports(mav.MAV_MODE_FLAG_HIL_ENABLED)
         bench = SimpleNamespace(link=self.link, identity=SimpleNamespace(kind="board"), distrust=lambda: None)
         self.sensors = self.feed.sensors = Sensors(lambda _: 0, "", BenchHost(bench, []))

@@ -23,6 +23,7 @@ HOLDS_ON = """
     def test_hold(sensors, vehicle):
         vehicle.set_parameters(MPC_XY_CRUISE=7.5)
         vehicle.shell("param save")
+        assert vehicle.get_parameter("MPC_XY_CRUISE") == 7.5
         open(f"started-{os.getpid()}", "w").close()
         while not os.path.exists("end"):
             vehicle.wait(0.1)

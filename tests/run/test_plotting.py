@@ -6,10 +6,13 @@ from support import px4hil
 from support.plans import write_plan
 
 COUNTING = """
-import sys
+import sys, traceback
+
+def decoding():
+    return any(frame.f_globals["__name__"].startswith("px4hil.trace.") for frame, _ in traceback.walk_stack(None))
 
 def note(event, arguments):
-    if event == "open" and str(arguments[0]).endswith(".ulg") and sys._getframe(2).f_code.co_name == "read_log":
+    if event == "open" and str(arguments[0]).endswith(".ulg") and decoding():
         print("decoded", arguments[0], file=open("reads.txt", "a"), flush=True)
 
 sys.addaudithook(note)
