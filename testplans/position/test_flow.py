@@ -4,7 +4,7 @@ import math
 
 from px4hil import START_HEIGHT_M, needs, parameters, requirement
 
-from .carried import START_S, flow_limits, lift, measure_resets, wait_for_flow
+from .carried import BAROMETER, START_S, VELOCITY, flow_limits, lift, measure_resets, wait_for_flow
 
 pytestmark = [needs("real_firmware", "range_on_ground"), parameters(EKF2_OF_CTRL=1, EKF2_MIN_RNG=START_HEIGHT_M)]
 
@@ -38,3 +38,17 @@ def test_flow_within_its_reach(sensors, capture, measure):
     sensors.body.move(down_m=-2.5, over_s=2)
     position.record(for_s=2)
     position.wait_for(vxy_max=math.inf, within_s=1)
+
+
+@requirement("LPOS-FLOW-BESIDE", "Flow sets no limits while another source of velocity is fused")
+@parameters(EKF2_GPS_CTRL=VELOCITY, EKF2_HGT_REF=BAROMETER)
+def test_flow_beside_a_velocity(sensors, capture, measure):
+    position = capture("vehicle_local_position")
+    sensors.rangefinder.on()
+    sensors.flow.on()
+    wait_for_flow(position)
+
+    sensors.gnss.on()
+
+    position.record(for_s=3)
+    measure("flow's limits beside GNSS velocity", flow_limits(position.record(for_s=0.3)).any(), near=0)
