@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from px4hil import START_HEIGHT_M, needs, parameters, requirement
 
 from .carried import BAROMETER, START_S, VELOCITY, flow_limits, lift, measure_resets, wait_for_flow
@@ -13,12 +15,16 @@ pytestmark = [needs("real_firmware", "range_on_ground"), parameters(EKF2_OF_CTRL
 def test_flow_starts(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.rangefinder.on()
-    before = lift(sensors, position, 2)
+    lift(sensors, position, 2)
 
     # A sensor that stands on the ground cannot focus, so EKF2_OF_QMIN_GND is 0.
     sensors.flow.on(quality=0)
 
     started = wait_for_flow(position)
+    # Some builds hold the position by a reset of their own a moment earlier, so only this one step counts.
+    rows = position.history()
+    row = np.flatnonzero(rows["timestamp"] < started.timestamp)[-1]
+    before = {counter: int(rows[counter][row]) for counter in ("xy_reset_counter", "vxy_reset_counter")}
     measure_resets(measure, before, started, "as flow starts", xy=0, vxy=1)
 
 

@@ -8,7 +8,7 @@ pytestmark = needs("real_firmware")
 
 
 @requirement("LPOS-GNSS-ON-GROUND", "On the ground, a fix that becomes worse than EKF2_REQ_EPH is no longer used")
-def test_fix_worsens_on_the_ground(sensors, capture):
+def test_fix_worsens_on_the_ground(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.gnss.on()
     position.wait_for(xy_valid=True, dead_reckoning=False, within_s=START_S)
@@ -16,7 +16,7 @@ def test_fix_worsens_on_the_ground(sensors, capture):
 
     sensors.gnss.on(accuracy_m=10)
 
-    position.wait_for(dead_reckoning=True, within_s=10)
+    measure("dead_reckoning 3 s later", position.record(for_s=3)["dead_reckoning"][-1], near=1)
 
 
 @requirement("LPOS-GNSS-IN-FLIGHT", "In flight, a fix from fewer satellites than EKF2_REQ_NSATS is still used")

@@ -16,9 +16,9 @@ from .carried import (
     REJECTED_S,
     START_S,
     VELOCITY,
+    flow_limits,
     lift,
     measure_resets,
-    wait_for_flow,
 )
 
 pytestmark = [needs("real_firmware"), parameters(EKF2_MIN_RNG=START_HEIGHT_M)]
@@ -45,7 +45,7 @@ def test_range_as_reference(sensors, capture, measure):
     measure("dist_bottom_valid", rows["dist_bottom_valid"].min(), near=1)
     measure("the range bit", (rows["dist_bottom_sensor_bitfield"] & RANGE_BIT).min(), near=RANGE_BIT)
     sensors.flow.on()
-    wait_for_flow(position)
+    measure("flow's limits", flow_limits(position.record(for_s=2))[-1], near=1)
 
 
 @requirement(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from px4hil import HOME, START_HEIGHT_M, Place, needs, parameters, requirement
+from px4hil import HOME, START_HEIGHT_M, FirmwareError, Place, needs, parameters, requirement
 
 from .carried import (
     AT_ONCE_S,
@@ -62,7 +62,14 @@ def test_place_beside_gnss(flight, mavlink, capture, measure):
     position = capture("vehicle_local_position")
     flight.hover()
 
-    tell_place(mavlink, flight.here().offset(4, -3)._replace(alt_m=math.nan))
+    try:
+        tell_place(mavlink, flight.here().offset(4, -3)._replace(alt_m=math.nan))
+    except FirmwareError as error:
+        if "TEMPORARILY_REJECTED" not in str(error):
+            raise
+        # As a measurement, so that a team whose release has this fault can waive it.
+        measure.that("the place to be accepted", False, "it was temporarily rejected")
+        return
 
     reset = position.wait_for_reset("xy", larger_than=1, within_s=AT_ONCE_S)
     # A hovering vehicle wanders at up to 0.7 m/s.

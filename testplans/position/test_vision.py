@@ -9,6 +9,7 @@ from px4hil import needs, parameters, requirement
 from .carried import (
     AT_ONCE_S,
     HEIGHT,
+    NO_MAGNETOMETER,
     POSITION,
     START_S,
     VELOCITY,
@@ -29,6 +30,8 @@ YAW_NOISE_RAD = 0.2
 @parameters(
     EKF2_EV_CTRL=POSITION | HEIGHT | VELOCITY | YAW, EKF2_HGT_REF=VISION, EKF2_GPS_CTRL=0, EKF2_EVA_NOISE=YAW_NOISE_RAD
 )
+# v1.14 would go on pulling the heading towards that of the magnetometer.
+@parameters(EKF2_MAG_TYPE=NO_MAGNETOMETER)
 def test_vision_resets(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.vision.on(3, -2, 5, heading_error_deg=30)
