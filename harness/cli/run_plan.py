@@ -74,7 +74,8 @@ def _sum_up(console: Console, record: RunRecord) -> None:
 
 def _give_verdict(console: Console, record: RunRecord) -> None:
     """In the last line, where a terminal leaves it in view."""
-    counts = ", ".join(f"{n} {outcome}" for outcome, n in Counter(case.outcome for case in record.cases).items())
+    outcomes = Counter(case.outcome for case in facts.concerned(record))
+    counts = ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items())
     identities = [case.identity for case in record.cases if case.identity]
     benches = sorted(
         {f"{each.board} {each.version} ({each.git_hash[:10]}, layout {each.layout})" for each in identities}

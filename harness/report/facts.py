@@ -14,27 +14,33 @@ _VERDICTS = {Exit.PASSED: "passed", Exit.FAILED: "failed", Exit.NOT_PROVEN: "not
 _UNPROVEN = ("not run", "deselected", "expected to fail")
 
 NOT_IN_PLAN = "its requirement is not in the plan"
+OF_ANOTHER_PLAN = "it is a shipped test that this plan does not ask for"
 NOT_OURS = "it has no requirement, and uses no bench"
 MEASUREMENT_HEADING = ("Measurement", "Value", "Limit", "Margin")
+
+
+def concerned(record: RunRecord) -> list[CaseRecord]:
+    """Shipped plans share modules. A test of another of them is on the record, but nobody has forgotten it."""
+    return [case for case in record.cases if case.detail != OF_ANOTHER_PLAN]
 
 
 def verdict(record: RunRecord) -> str:
     """Never a bare `passed` while a test that was meant to run has not."""
     status = run_status(record)
-    meant = (case for case in record.cases if case.detail not in (NOT_IN_PLAN, NOT_OURS))
+    meant = (case for case in concerned(record) if case.detail not in (NOT_IN_PLAN, NOT_OURS))
     in_part = status is Exit.PASSED and any(case.outcome in _UNPROVEN for case in meant)
     return _VERDICTS[status] + " in part" * in_part
 
 
 def left_out(record: RunRecord) -> str:
     """How many tests did not run, and the commonest reason."""
-    idle = [case for case in record.cases if case.outcome in ("not run", "deselected")]
+    idle = [case for case in concerned(record) if case.outcome in ("not run", "deselected")]
     reasons = Counter(case.detail.partition("\n")[0] or case.outcome for case in idle)
     if not reasons:
         return ""
     reason, number = reasons.most_common(1)[0]
     share = "" if number == len(idle) else f", {number} of them for this reason"
-    return f"{len(idle)} of {counted(len(record.cases), 'test')} did not run{share}: {reason}"
+    return f"{len(idle)} of {counted(len(concerned(record)), 'test')} did not run{share}: {reason}"
 
 
 def executions(cases: Iterable[CaseRecord]) -> Iterator[int]:

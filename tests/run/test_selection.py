@@ -1,10 +1,12 @@
 """No test of a plan's modules vanishes: it runs, or is on record with the reason, or stops the run before the bench."""
 
+import re
 import sys
 import textwrap
 
 import pytest
 
+from px4hil.gate.plan import load_plan
 from px4hil.gate.store import load_run
 from support.plans import run_plan, write_plan
 
@@ -117,3 +119,11 @@ def test_a_run_with_tests_that_did_not_run_says_so_in_its_last_line(tmp_path):
     last = run_plan(tmp_path, write_plan(tmp_path, source))[0].stdout.splitlines()[-1]
     assert last.startswith("PASSED IN PART  mine on ")
     assert last.endswith("1 passed, 3 not run; 3 of 4 tests did not run, 2 of them for this reason: no rain")
+
+
+def test_a_shipped_test_of_another_plan_is_on_record_but_is_not_counted_as_missed(tmp_path):
+    others = [name for name in load_plan("smoke").requirements if name != "OBST-UNKNOWN"]
+    (tmp_path / "less.toml").write_text(f'include = ["smoke"]\nexclude = {others!r}\n')
+    result, record = run_plan(tmp_path, tmp_path / "less.toml")
+    assert sorted(case.requirement for case in record.cases if case.outcome == "deselected") == sorted(others)
+    assert re.fullmatch(r"PASSED  less on .*: 1 passed", result.stdout.splitlines()[-1])
