@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from px4hil.bench.core.bench import Bench
+from px4hil.bench.core.pacing import is_feeding
 from px4hil.errors import BenchError, UnavailableError
 from px4hil.link.commands import RefusedError
 from px4hil.link.link import NoAnswerError
@@ -20,6 +21,7 @@ _FUNCTION = re.compile(r"(?!HIL_ACT_|SIM_)\w+_FUNC\d+")
 # The IO processor sends a channel's disarmed pulse by itself, and another airframe has other defaults for it.
 _IO_FUNCTION, _IO_DISARMED = "PWM_MAIN_FUNC", "PWM_MAIN_DIS"
 _NO_PULSE = 0
+_UNREAD = "the board's output functions have not been read back"
 
 
 def is_function(name: str) -> bool:
@@ -37,10 +39,11 @@ class Outputs:
         self._bench = bench
         self._functions: set[str] = set()
         self._cleared = False
+        self._answer = _UNREAD
 
     def clear(self, parameters: Mapping[str, Value]) -> None:
         """`parameters` is a fresh reading. Those of a driver that is running are always in it."""
-        self._cleared = False
+        self._cleared, self._answer = False, _UNREAD
         # In a simulator build it is the simulated outputs that are called MAIN.
         simulated = (_IO_FUNCTION,) if self._bench.identity.kind == "sitl" else ()
         functions = [name for name in parameters if is_function(name) and not name.startswith(simulated)]
@@ -59,13 +62,16 @@ class Outputs:
         self._cleared = True
 
     def live(self) -> str:
-        """Why a real output could move; empty if none can. The board is asked each time."""
+        """Why a real output could move; empty if none can.
+
+        The board is asked each time, but for the repeats of a stream: those go by the answer for its first message.
+        """
         if not self._cleared:
             return "the board's output functions have not been cleared"
-        for name in sorted(self._functions):
-            if function := self._bench.params.get(name):
-                return f"{name} is {function}, so that real output would move"
-        return ""
+        if not is_feeding():
+            found = ((name, self._bench.params.get(name)) for name in sorted(self._functions))
+            self._answer = next((f"{name} is {now}, so that real output would move" for name, now in found if now), "")
+        return self._answer
 
     def release(self) -> None:
         """From now on the functions may be back."""

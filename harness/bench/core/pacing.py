@@ -13,9 +13,15 @@ from px4hil.rig.inertial import STEP_US, bare_tick
 TURN_US = 20_000
 """How much firmware time passes between two looks at what a test waits for."""
 
+_THREAD = "px4hil link"
 _ASK_TIME_EVERY_US = 250_000
 # After a longer hiccup of the host the feed skips ahead, since a burst of stale samples would do more harm.
 _MAX_BACKLOG_US = 20_000
+
+
+def is_feeding() -> bool:
+    """Whether this is the thread that feeds and reads a controller, and so cannot wait for an answer from it."""
+    return threading.current_thread().name == _THREAD
 
 
 class Unattended(Pace, ABC):
@@ -26,7 +32,7 @@ class Unattended(Pace, ABC):
         self._feed, self._turn_s = feed, turn_s
         self._error: Exception | None = None
         self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="px4hil link", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=_THREAD, daemon=True)
         self._thread.start()
 
     def turn(self) -> None:
