@@ -74,7 +74,7 @@ def case(row):
     if row["circumstance"] == "lever":
         values |= {LEVERS[sensor]: LEVER_M for sensor in used}
     if row["estimator"] == "selected":
-        values |= {"SENS_IMU_MODE": 0, "EKF2_MULTI_IMU": 2}
+        values |= {"SENS_IMU_MODE": 0, "EKF2_MULTI_IMU": 1}
     marks = [parameters(**values), *[needs("range_on_ground")] * ("rangefinder" in used)]
     return pytest.param(row, marks=marks, id=name(row))
 

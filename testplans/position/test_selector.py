@@ -7,7 +7,8 @@ from px4hil import needs, parameters, requirement
 from .carried import BAROMETER, HEIGHT, POSITION, REJECTED_S, START_S, VELOCITY, VISION, YAW
 from .checks import boot_selector, two_estimators
 
-pytestmark = [needs("real_firmware"), parameters(SENS_IMU_MODE=0, EKF2_MULTI_IMU=2)]
+# One IMU is fed. In HIL mode a board's estimator would wait for ever for a second, and take the shell with it.
+pytestmark = [needs("real_firmware"), parameters(SENS_IMU_MODE=0, EKF2_MULTI_IMU=1)]
 
 # More than an 8-bit counter holds, and far enough apart for the log to have each.
 RESETS, RESETS_HZ = 270, 40

@@ -18,6 +18,8 @@ ACCEPTANCE_M = 1
 LEG_S = 15
 # Older firmware sets home again after lift-off, by when SIH's noise has moved its height by up to 1.2 m.
 HOME_TOLERANCE_M = 1.75
+# Well above that, so that a later height which counted from the vehicle would show.
+TAKEOFF_M = 4
 
 pytestmark = parameters(NAV_ACC_RAD=ACCEPTANCE_M)
 
@@ -59,14 +61,14 @@ def test_mission_from_ground_to_ground(flight, capture, measure):
 
     flight.start_mission(
         [
-            mission.above_home(mission.takeoff(home), 2.5),
+            mission.above_home(mission.takeoff(home), TAKEOFF_M),
             mission.above_home(mission.loiter(pause, for_s=1), 6),
             mission.land(field),
         ]
     )
 
     takeoff = wait_for_type(triplet, TAKEOFF).current
-    measure_setpoint(measure, "takeoff", takeoff, TAKEOFF, home.offset(up_m=2.5), OWN_PLACE_TOLERANCE_M)
+    measure_setpoint(measure, "takeoff", takeoff, TAKEOFF, home.offset(up_m=TAKEOFF_M), OWN_PLACE_TOLERANCE_M)
     loiter = wait_until_current(triplet, pause, within_s=LEG_S).current
     measure("loiter type", loiter.type, near=LOITER)
     measure("loiter height", loiter.alt - home.alt_m, "m", near=6, within=HOME_TOLERANCE_M)
