@@ -20,6 +20,8 @@ class Progress:
         self._status = console.status("Collecting the tests")
         self._wants_tracebacks = False
         self._done: set[str] = set()
+        self._unshown: list[str] = []
+        """A worker can die before any has told us of the plan. Its test is shown once one has."""
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
@@ -37,11 +39,14 @@ class Progress:
     @pytest.hookimpl(trylast=True)
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         # A report of no phase stands for a test whose worker died.
-        ended = hasattr(report, "px4hil_result") or report.when not in ("setup", "call", "teardown")
-        if self.recorder and ended and (case := self.recorder.latest(report.nodeid)):
-            self._done.add(report.nodeid)
-            if not case.detail.startswith(STOPPED):
-                self._show(case, self.recorder.selected)
+        if hasattr(report, "px4hil_result") or report.when not in ("setup", "call", "teardown"):
+            self._unshown.append(report.nodeid)
+        for node in list(self._unshown):
+            if self.recorder and (case := self.recorder.latest(node)):
+                self._unshown.remove(node)
+                self._done.add(node)
+                if not case.detail.startswith(STOPPED):
+                    self._show(case, self.recorder.selected)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_report_teststatus(self, report: pytest.TestReport) -> tuple[str, str, str]:
