@@ -246,7 +246,7 @@ class Link:
         self._asked += 1
         self.send_payload(mav.MAVLINK_MSG_ID_TIMESYNC, _TIMESYNC.pack(0, self._asked))
 
-    def catch_up(self) -> None:
+    def catch_up(self, on_asking: Callable[[], None] = lambda: None) -> None:
         """Ask the time and wait for the answer, without letting a lockstep clock move."""
         first, started_s = self._asked + 1, time.monotonic()
         ask_again_s = started_s
@@ -254,6 +254,7 @@ class Link:
             if (wall_s := time.monotonic()) - started_s > SILENCE_S:
                 raise BenchError(f"the controller on {self.name} has not answered for {SILENCE_S:g} s")
             if wall_s >= ask_again_s:
+                on_asking()
                 self.ask_time()
                 # Soon at first, in case a packet was lost; then slowly, so that a full port does not block us.
                 ask_again_s = wall_s + 0.02 + (wall_s - started_s) / 8

@@ -103,7 +103,8 @@ def test_packet_loss_neither_passes_nor_fails_and_the_board_is_put_back(desk):
     desk.board.mishap("loss 0.05")
 
     def expects_too_much(case):
-        case.capture("vehicle_local_position").wait_for(xy_valid=True, within_s=3)
+        # Of a topic that is not steady, so that any hole may have held the sample, and not only a late one.
+        case.capture("obstacle_distance").wait_for(within_s=5)
 
     with desk.run() as test:
         records = [test(gets_a_height, EKF2_MIN_RNG=0.5), test(expects_too_much)]

@@ -96,6 +96,7 @@ class Process:
                 ).result()
         except OSError as error:
             raise BenchError(f"cannot start {command[0]}: {error.strerror}") from None
+        self.pid = self._child.pid
         self._guardian = subprocess.Popen(
             ["/bin/sh", "-c", _GUARDIAN, str(self._child.pid), *map(str, litter)],
             stdin=subprocess.PIPE,

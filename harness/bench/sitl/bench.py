@@ -15,7 +15,8 @@ from px4hil.bench.core.pacing import TURN_US
 from px4hil.bench.core.process import DYING_S, CrashedError, DiedError, Process, on_one_core
 from px4hil.bench.sitl.emulators import emulator_on_pty
 from px4hil.bench.sitl.folder import Instance, airframe, airframe_lack, check_build, digests_of, lay_out
-from px4hil.bench.sitl.pacing import FreeRunning, Lockstep, sih_speed
+from px4hil.bench.sitl.free_running import SIH_SPEED, FreeRunning
+from px4hil.bench.sitl.pacing import Lockstep
 from px4hil.errors import BenchError, InputError
 from px4hil.link.link import LostError
 from px4hil.link.ports import PseudoTerminal, TcpPort
@@ -146,10 +147,11 @@ class SitlBench(Bench):
             self.link.pace.turn()
 
     def _stop(self) -> None:
+        # The link first, or its reader may go on waiting for an answer from the dead.
+        self.link.detach()
         if self._process:
             self._process.stop()
         self._process = None
-        self.link.detach()
 
 
 def _environment(mode: Mode, autostart: int | None, device: str) -> dict[str, str]:
@@ -159,6 +161,6 @@ def _environment(mode: Mode, autostart: int | None, device: str) -> dict[str, st
         "PX4HIL_LINK": device,
         "PX4_SYS_AUTOSTART": autostart,
         "PX4_SIM_HOST_ADDR": "127.0.0.1",
-        **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": sih_speed()}),
+        **({} if mode in _IMUS else {"PX4_SIM_SPEED_FACTOR": SIH_SPEED}),
     }
     return inherited | {name: str(value) for name, value in ours.items()}

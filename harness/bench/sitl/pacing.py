@@ -1,9 +1,8 @@
 """How firmware time passes in PX4's lockstep simulator build."""
 
-import os
 import time
 
-from px4hil.bench.core.pacing import TURN_US, Unattended
+from px4hil.bench.core.pacing import TURN_US
 from px4hil.bench.core.process import Process
 from px4hil.errors import BenchError
 from px4hil.link.dialect import mav
@@ -14,10 +13,6 @@ from px4hil.link.ports import Port
 from px4hil.rig.feed import Feed
 from px4hil.rig.inertial import STEP_US
 
-SIH_SPEED = 8
-"""Times real time, at most. SIH does not wait for its log to be read, so this leaves the host room to keep up."""
-_SLOWEST_SIH_SPEED = 3
-
 # PX4 queues 16 log packets, about 70 ms at full rate, and the thread that sends them is outside its lockstep.
 _MAX_LOG_LAG_US = 40_000
 _LOG_PATIENCE_S = 0.03
@@ -25,12 +20,6 @@ _LOG_PATIENCE_S = 0.03
 # clock moves. So the next step is then sent without it.
 _STEP_PATIENCE_S = 1.0
 _DRIVER_PATIENCE_S = 0.01
-
-
-def sih_speed() -> int:
-    """Slower on a crowded host, where a wait of 30 ms would else be a quarter second without sensors."""
-    crowding = os.getloadavg()[0] / (os.cpu_count() or 1)
-    return max(_SLOWEST_SIH_SPEED, round(SIH_SPEED / max(1, crowding / 2)))
 
 
 class Lockstep(Pace):
@@ -99,24 +88,3 @@ class Lockstep(Pace):
             # If nothing comes the log is not behind but has little to say, and is left alone until it speaks again.
             self._quiet_at = stream.packets
             self.link.poll(_LOG_PATIENCE_S)
-
-
-class FreeRunning(Unattended):
-    """SIH, which runs the clock itself, as fast as the host lets it up to SIH_SPEED."""
-
-    def __init__(self, link: Link, feed: Feed, process: Process) -> None:
-        self._process = process
-        super().__init__(link, feed, TURN_US / 1e6 / SIH_SPEED)
-
-    @property
-    def now_us(self) -> int:
-        return self.link.told_us
-
-    def turn(self) -> None:
-        with self._process.blamed():
-            super().turn()
-
-    def _attend(self) -> None:
-        while not self._stopped.wait(self._turn_s / 2):
-            self.link.catch_up()
-            self._step()
