@@ -1,6 +1,7 @@
 """What one test left in its run folder."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -13,9 +14,12 @@ from px4hil.releases.names import in_our_names, known_as, topic_in
 from px4hil.run.calls import ENDING, read_calls
 from px4hil.trace.decoder import Decoder
 from px4hil.trace.reader import read_log
+from px4hil.trace.records import StreamError
 from px4hil.trace.trace import Column, Log, Trace
 
 _CHUNK_BYTES = 2**14
+# Some 6 ms of a busy log.
+_PACKET_BYTES = 249
 
 
 class Recording:
@@ -23,9 +27,7 @@ class Recording:
         self.case, self._run_dir = case, run_dir
         self.logs: Mapping[str, Log] = {name: _gathered(in_our_names(read_log(run_dir / name))) for name in ulogs(case)}
         self.calls = [call for name in case.evidence if name.endswith(ENDING) for call in read_calls(run_dir / name)]
-        self.arrivals_us = {
-            name: {key: _arrivals_us(trace) for key, trace in log.traces.items()} for name, log in self.logs.items()
-        }
+        self.arrivals_us = {name: _arrivals_us(run_dir / name, log) for name, log in self.logs.items()}
         """For each sample, the time from which the test could see it."""
         self.ends_us = {
             name: max((int(times_us[-1]) for times_us in of_log.values()), default=0)
@@ -58,6 +60,26 @@ def _frozen(column: Column) -> Column:
     return column
 
 
-def _arrivals_us(trace: Trace) -> Column:
-    # An empty obstacle map has the timestamp 0, wherever in the log it stands.
-    return np.maximum.accumulate(trace["timestamp"].astype(np.int64))
+def _arrivals_us(path: Path, log: Log) -> dict[tuple[str, int], Column]:
+    """A sample comes at its timestamp, unless that stands still or goes back, as an obstacle map's does without input.
+
+    Then only its place in the file tells when it came.
+    """
+    arrivals_us = {key: trace["timestamp"].astype(np.int64) for key, trace in log.traces.items()}
+    undated = {key: np.diff(np.maximum.accumulate(times_us), prepend=0) == 0 for key, times_us in arrivals_us.items()}
+    for key, logged_us in _logged_us(path, [key for key, rows in undated.items() if rows.any()]).items():
+        if len(logged_us) == len(undated[key]):
+            arrivals_us[key][undated[key]] = np.compress(undated[key], logged_us)
+    return {key: np.maximum.accumulate(times_us) for key, times_us in arrivals_us.items()}
+
+
+def _logged_us(path: Path, keys: list[tuple[str, int]]) -> dict[tuple[str, int], list[int]]:
+    """For each sample of these topics, the time that the log had reached a packet before it."""
+    decoder, logged_us = Decoder(), {key: list[int]() for key in keys}
+    with path.open("rb") as file, suppress(StreamError):
+        while keys and (data := file.read(_PACKET_BYTES)):
+            before_us = decoder.now_us
+            decoder.feed(data)
+            for key, times_us in logged_us.items():
+                times_us += [before_us] * (decoder.count(*key) - len(times_us))
+    return logged_us
