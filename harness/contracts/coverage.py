@@ -12,8 +12,14 @@ from px4hil.spec.layout import local_position_layout
 _LAYOUTS = {"VehicleLocalPosition": "V1", "VehicleLocalPositionV0": "V0"}
 # It only carries the three setpoints.
 _CONTAINER = "PositionSetpointTriplet"
-# These are streamed only for a test that captures them, so their absence says nothing about the firmware.
-_ON_REQUEST = ("VehicleGlobalPosition", "VehicleOdometry")
+# Their silence says nothing. PX4 publishes a setpoint only inside the triplet, and a run does not ask for the others.
+_NOT_STREAMED = (
+    "position_setpoint",
+    "estimator_global_position",
+    "external_ins_global_position",
+    "vehicle_global_position_groundtruth",
+    "estimator_odometry",
+)
 
 Column = tuple[str, str]
 
@@ -48,7 +54,7 @@ def field_coverage(
 
     rows = []
     for message in shipped_specs().messages:
-        if message.name != _CONTAINER and (message.name not in _ON_REQUEST or _any_published(message, published)):
+        if message.name != _CONTAINER:
             carriers = [each for each in _carriers(message) if _has_layout(message, published.get(each[0], set()))]
             rows += [row(message, field.name, carriers) for field in message.fields]
     return rows + list(_silent_topics(published))
@@ -73,8 +79,7 @@ def _has_layout(message: MessageSpec, columns: set[str]) -> bool:
 
 def _silent_topics(published: Mapping[str, set[str]]) -> Iterator[FieldCoverage]:
     for message in shipped_specs().messages:
-        for topic in () if message.name in _ON_REQUEST else message.topics:
-            # PX4 publishes a setpoint only inside the triplet.
-            if message.name == message.family and topic not in published and topic != "position_setpoint":
+        for topic in message.topics:
+            if message.name == message.family and topic not in published and topic not in _NOT_STREAMED:
                 name = "PositionSetpoint" if message.name == _CONTAINER else message.name
                 yield FieldCoverage(name, f"topic {topic}", why_not="topic never published")

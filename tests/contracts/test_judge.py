@@ -201,7 +201,7 @@ def test_coverage_says_what_exercised_a_field_or_why_nothing_did():
         ("VehicleLocalPosition", "topic external_ins_local_position"): "topic never published",
     }
     assert {key: by_field[key].why_not for key in reasons} == reasons
-    assert len({row.message for row in rows}) == 5
+    assert len({row.message for row in rows}) == 7
 
 
 def test_failure_text():

@@ -18,5 +18,6 @@ def with_witnesses(listing: bytes, streamed: Set[str]) -> bytes:
     wanted = dict.fromkeys([*(witness.arrives for witness in witnesses().values()), FUSION_FLAGS])
     lines = listing.decode().splitlines()
     lines += [f"{topic} {_INTERVAL_MS} {n}" for topic in wanted if topic not in streamed for n in range(INSTANCES)]
+    lines += [f"{topic} {_INTERVAL_MS} 0" for topic in sorted(SAMPLED_TOPICS - streamed)]
     parts = (line.partition(" ") for line in lines)
     return "".join(f"{name} {rest}\n" for topic, _, rest in parts for name in topic_names(topic)).encode()
