@@ -9,15 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
+from px4hil.contracts import status
 from px4hil.contracts.motion import TIME_SLACK_S, UNSEEN_ACCELERATION_M_S2, Rows, size
 from px4hil.contracts.registry import RuleFunction, rule
 from px4hil.contracts.resets import COUNTERS, ESTIMATES, MOST_ADVANCE
-from px4hil.contracts.samples import Check, Mask, MissingFieldError, Samples, Selection, at
+from px4hil.contracts.samples import Check, Mask, MissingFieldError, Samples, Selection, at, text
 from px4hil.trace.trace import Column, Trace
 
 # Both come from one step of the estimator, so only rounding can part them: a float32 is 6 cm off at 1000 km.
 ROUNDING_M = 0.1
 ROUNDING_PART = 1e-6
+# A deviation is the root of a sum of variances, all in float32. This is a thousand times what that loses.
+ROUNDING_SHARE = 1e-4
 # The default profile has the local position every 0.1 s.
 LONGEST_BRACKET_S = 0.25
 # A restart of the estimator, or more resets than a counter holds, could hide in a longer silence.
@@ -28,7 +31,7 @@ _ORIGIN = ("ref_timestamp", "ref_lat", "ref_lon", "ref_alt")
 
 def estimator_rule(message: str, local_of: dict[str, str | None]) -> Callable[..., Callable[..., RuleFunction]]:
     """Like `rule`, for these topics only. Others that carry the message come from outside, and may hold anything."""
-    uses = tuple(filter(None, local_of.values()))
+    uses = (*filter(None, local_of.values()), *status.TOPICS)
 
     def declare(rule_id: str, statement: str) -> Callable[[Callable[["Beside"], Check]], RuleFunction]:
         def register(function: Callable[[Beside], Check]) -> RuleFunction:
@@ -103,6 +106,23 @@ class Beside:
 
     def value(self, name: str) -> Column:
         return self.column(name)[self.bracket[0]]
+
+    @property
+    def is_from_ekf2(self) -> bool:
+        return status.is_from_ekf2(self.trace, self.trace.log)
+
+    @property
+    def is_direct(self) -> bool:
+        return status.is_direct(self.trace, self.trace.log)
+
+    def expect_told(self, chosen: Mask, ok: Mask, name: str, words: str, local: Column) -> Check:
+        """`local` is what the local position has for this field, and `words` name that."""
+        trace = self.trace
+
+        def problem(row: int) -> str:
+            return f" is {text(trace[name][row])} {at(trace, row)}, but the local {words} is {text(local[row])}"
+
+        return trace.where(chosen).expect(ok, name, problem)
 
     def expect_position(self, chosen: Mask, name: str, position_m: Column, axis: str) -> Check:
         """`position_m` has a column for each of the axis's fields of local position."""

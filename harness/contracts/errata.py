@@ -65,6 +65,11 @@ class Erratum(Enum):
         True,
         "At a switch of estimator, terrain_reset_counter and delta_terrain become the new instance's own.",
     )
+    TERRAIN_REPEATS_ALT = (
+        "GPOS-LOCAL-COUNT",
+        True,
+        "In v1.16 and v1.17 delta_terrain repeats delta_alt. Nothing in PX4 reads it.",
+    )
     NO_ALTITUDE_COUNTER = (
         "GPOS-COUNTER, GPOS-DELTA, GPOS-LOCAL-RESET, GPOS-LOCAL-DELTA",
         False,

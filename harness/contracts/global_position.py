@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from px4hil.contracts.beside import ROUNDING_M, Beside, estimator_rule
+from px4hil.contracts.aiding import HEIGHTS
+from px4hil.contracts.beside import ROUNDING_M, ROUNDING_SHARE, Beside, estimator_rule
 from px4hil.contracts.errata import Erratum
-from px4hil.contracts.samples import Check, Mask, Samples, at, text
+from px4hil.contracts.motion import GATE_DEVIATIONS, HORIZON_S, UNSEEN_ACCELERATION_M_S2
+from px4hil.contracts.samples import Check, Mask, Samples, Selection, at, text
+from px4hil.contracts.status import FLAGS, Status, has_selector
 from px4hil.contracts.timing import in_order, not_from_the_future
 from px4hil.trace.trace import Column
 
@@ -21,6 +24,14 @@ gpos_rule = estimator_rule(
 
 # PX4 projects from a sphere of this radius.
 EARTH_RADIUS_M = 6_371_000.0
+# An error of this size in the ground's altitude must not be able to hide in a sample that counts as checked.
+TERRAIN_FAULT_M = 5.0
+
+_COUNTERS = {
+    "lat_lon_reset_counter": "xy_reset_counter",
+    "alt_reset_counter": "z_reset_counter",
+    "terrain_reset_counter": "dist_bottom_reset_counter",
+}
 
 
 def _valid(trace: Samples, flag: str) -> Mask:
@@ -138,10 +149,9 @@ def same_resets(beside: Beside) -> Check:
 
 @gpos_rule("GPOS-LOCAL-DELTA", "After a reset of z, an estimator's delta_alt is its delta_z, negated")
 def same_delta(beside: Beside) -> Check:
-    trace, log = beside.trace, beside.trace.log
+    trace = beside.trace
     # The selector works out a delta for each topic in a way of its own.
-    has_selector = log.parameters.get("SENS_IMU_MODE") == 0 or log.instances("estimator_local_position")
-    if not _counts_altitude(beside) or (has_selector and trace.topic == "vehicle_global_position"):
+    if not _counts_altitude(beside) or (has_selector(trace.log) and trace.topic == "vehicle_global_position"):
         return Check()
     _, rows, local_rows = beside.resets("z_reset_counter")
     expected_m = np.full(len(trace), np.nan)
@@ -154,6 +164,90 @@ def same_delta(beside: Beside) -> Check:
     # A reset of next to nothing would pass with any sign.
     resets = trace.where(np.isfinite(off_m) & ((np.abs(expected_m) > ROUNDING_M) | (off_m > ROUNDING_M)))
     return resets.expect(off_m <= ROUNDING_M, "delta_alt", problem, off_by=off_m.__getitem__)
+
+
+@gpos_rule("GPOS-LOCAL-COUNT", "Without a selector, EKF2's counters are the local ones, and its deltas those negated")
+def same_counts(beside: Beside) -> Check:
+    trace, check = beside.trace, Check()
+    if not beside.is_direct:
+        return check
+
+    def expect(name: str, words: str, local: Column, among: Mask | bool = True) -> Check:
+        return beside.expect_told(beside.at_once() & among, trace[name] == local, name, words, local)
+
+    for name in trace.present(*_COUNTERS):
+        check &= expect(name, _COUNTERS[name], beside.value(_COUNTERS[name]))
+    check &= expect("delta_alt", "delta_z negated", -beside.value("delta_z"))
+    if "delta_terrain" in trace:
+        terrain = ("delta_terrain", "delta_dist_bottom negated", -beside.value("delta_dist_bottom"))
+        repeats = trace["delta_terrain"] == trace["delta_alt"]
+        check &= expect(*terrain, ~repeats) & expect(*terrain, repeats).as_note(Erratum.TERRAIN_REPEATS_ALT.reason)
+    return check
+
+
+@gpos_rule(
+    "GPOS-LOCAL-DEVIATION", "EKF2's eph and epv are the local ones; before v1.16 the origin's error may be added"
+)
+def same_deviations(beside: Beside) -> Check:
+    trace, check = beside.trace, Check()
+    for name in ("eph", "epv") if beside.is_from_ekf2 else ():
+        local = beside.value(name)
+        ok = trace[name] >= local * (1 - ROUNDING_SHARE)
+        if "hagl_max_z" in (beside.local or ()):
+            ok &= trace[name] <= local * (1 + ROUNDING_SHARE)
+        check &= beside.expect_told(beside.at_once() & np.isfinite(local) & (local > 0), ok, name, name, local)
+    return check
+
+
+@gpos_rule("GPOS-LOCAL-VALID", "EKF2 sets lat_lon_valid whenever the local xy_valid and xy_global are set")
+def valid_with_the_local(beside: Beside) -> Check:
+    trace, name = beside.trace, "lat_lon_valid"
+    if not beside.is_from_ekf2:
+        return Check()
+    return trace.where(beside.at_once("xy_valid", "xy_global")).expect(trace[name], name, "unlike the local xy_valid")
+
+
+@gpos_rule("GPOS-AID-VALID", "alt_valid is set while a source of height is in use")
+def valid_while_aided(beside: Beside) -> Check:
+    trace = beside.trace
+    if not beside.is_direct:
+        return Check()
+    # The local z_valid would not do, since a measured sink rate alone keeps that set.
+    flags = Status(trace, FLAGS, trace.instance)
+    aided = trace.where(flags.spread(flags.any_of(*HEIGHTS)))
+    return aided.expect(trace["alt_valid"], "alt_valid", f"though {FLAGS} has an aid for it")
+
+
+@gpos_rule("GPOS-LOCAL-TERRAIN", "EKF2's terrain_alt is dist_bottom below alt, and is valid when dist_bottom is")
+def same_ground(beside: Beside) -> Check:
+    trace, name = beside.trace, "terrain_alt_valid"
+    if not beside.is_from_ekf2:
+        return Check()
+    valid, local_valid = trace[name] != 0, beside.value("dist_bottom_valid")
+    # A rangefinder that is the height reference tells the distance to the ground without any estimate of the terrain.
+    judged = valid.copy()
+    if beside.is_direct:
+        flags = Status(trace, FLAGS, trace.instance)
+        judged |= flags.spread(~flags.any_of("cs_rng_hgt"))
+    check = beside.expect_told(beside.at_once() & judged, valid == local_valid, name, "dist_bottom_valid", local_valid)
+
+    distance_m, parameters = beside.value("dist_bottom"), trace.log.parameters
+    off_m = np.abs(trace["alt"].astype(float) - trace["terrain_alt"] - distance_m)
+    # dist_bottom is the IMU's, as it was at the estimator's horizon. alt is the body's now, and takes corrections late.
+    lever_m = float(np.linalg.norm([parameters.get(f"EKF2_IMU_POS_{axis}", 0) for axis in "XYZ"]))
+    travel_m = np.abs(beside.value("vz")) * HORIZON_S + UNSEEN_ACCELERATION_M_S2 * HORIZON_S**2 / 2
+    allowed_m = ROUNDING_M + lever_m + travel_m + GATE_DEVIATIONS * beside.value("epv")
+    # It stops at 0, and in v1.14 at the clearance on the ground.
+    clear = distance_m > (
+        0 if "tilt_var" in (beside.local or ()) else parameters.get("EKF2_MIN_RNG", np.inf) + ROUNDING_M
+    )
+    chosen = trace.where(beside.at_once("dist_bottom_valid") & valid & clear & np.isfinite(off_m)).chosen
+
+    def problem(row: int) -> str:
+        return f" is {off_m[row]:.2f} m from alt less the local dist_bottom {at(trace, row)}"
+
+    selection = Selection(trace, chosen, blind=~(allowed_m < TERRAIN_FAULT_M))
+    return check & selection.expect(~(off_m > allowed_m), "terrain_alt", problem, off_by=off_m.__getitem__)
 
 
 @gpos_rule("GPOS-TIME-ORDER", "timestamp and timestamp_sample never go back")

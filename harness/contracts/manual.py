@@ -27,8 +27,7 @@ _HEADINGS = {
 }
 _REMARKS = {
     "LPOS": "The rules cover V1, V0 and older layouts, as far as each has the fields.",
-    "GPOS": "A `LOCAL` rule holds a sample against the local position of the same estimator, where the log has that. "
-    "A run streams this message and the next only for a test that captures them.",
+    "GPOS": "A `LOCAL` rule holds a sample against the local position of the same estimator, where the log has that.",
     "ODOM": "What a companion computer sends in this message is input, and is not judged.",
     "SP": "A PositionSetpoint is judged in `previous`, `current` and `next`, and only while its `valid` is set.",
 }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from px4hil.contracts.beside import Beside, estimator_rule
+from px4hil.contracts.beside import ROUNDING_SHARE, Beside, estimator_rule
 from px4hil.contracts.motion import size
 from px4hil.contracts.samples import Check, Mask, Samples, at
 from px4hil.contracts.timing import in_order, not_from_the_future
@@ -23,6 +23,13 @@ ROUNDING_RAD = 0.01
 STEEPEST_SINE = 0.99
 
 _COUNTED = tuple(f"{stem}_reset_counter" for stem in ("xy", "z", "vxy", "vz", "heading"))
+# Each deviation of the local position: the variances that it sums, and the flag without which it may be larger.
+_DEVIATIONS = {
+    "eph": ("position_variance", slice(2), "xy_valid"),
+    "epv": ("position_variance", slice(2, 3), None),
+    "evh": ("velocity_variance", slice(2), "v_xy_valid"),
+    "evv": ("velocity_variance", slice(2, 3), None),
+}
 
 
 def _in_ned(trace: Samples, name: str) -> Mask:
@@ -94,6 +101,37 @@ def _expect_near(trace: Samples, chosen: Mask, name: str, off: Column, allowed: 
     return trace.where(chosen & np.isfinite(off)).expect(
         off <= allowed, name, lambda row: f" is {off[row]:.2f} {words} {at(trace, row)}", off_by=off.__getitem__
     )
+
+
+@odom_rule("ODOM-LOCAL-VARIANCE", "EKF2's variances add up to the local eph, epv, evh, evv, heading_var and tilt_var")
+def same_variances(beside: Beside) -> Check:
+    if not beside.is_from_ekf2:
+        return Check()
+
+    def expect(name: str, axes: slice, words: str, local: Column, exact: Mask | bool = True) -> Check:
+        summed = beside.trace[name][:, axes].sum(axis=1)
+        ok = (summed <= local * (1 + ROUNDING_SHARE)) & ((summed >= local * (1 - ROUNDING_SHARE)) | ~np.asarray(exact))
+        return beside.expect_told(beside.at_once() & np.isfinite(local) & (local > 0), ok, name, words, local)
+
+    # An estimator that rejects its aid owns up to the distance from it instead.
+    check = Check.all(
+        expect(name, axes, f"{deviation} squared", beside.value(deviation) ** 2, not flag or beside.value(flag))
+        for deviation, (name, axes, flag) in _DEVIATIONS.items()
+    )
+    if "tilt_var" in (beside.local or ()):
+        # Odometry's are about the body's axes, but the sum is the same about any.
+        both = beside.value("tilt_var") + beside.value("heading_var")
+        check &= expect("orientation_variance", slice(3), "tilt_var plus heading_var", both)
+    return check
+
+
+@odom_rule("ODOM-LOCAL-COUNT", "Without a selector, EKF2's reset_counter is the sum of five local counters, modulo 256")
+def same_count(beside: Beside) -> Check:
+    if not beside.is_direct:
+        return Check()
+    name = "reset_counter"
+    total = np.asarray(np.sum([beside.value(counter) for counter in _COUNTED], axis=0, dtype=np.uint8))
+    return beside.expect_told(beside.at_once(), beside.trace[name] == total, name, "counters' sum", total)
 
 
 @odom_rule("ODOM-LOCAL-RESET", "A reset of the local position, velocity or heading advances reset_counter")

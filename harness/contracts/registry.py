@@ -12,7 +12,18 @@ from px4hil.errors import InputError
 RuleFunction = Callable[[Samples], Check]
 
 ENTRY_POINT_GROUP = "px4hil.rules"
-_BUILT_IN = ("local_position", "resets", "setpoint", "flow", "obstacle", "fusion", "global_position", "odometry")
+_BUILT_IN = (
+    "local_position",
+    "resets",
+    "aiding",
+    "selector",
+    "setpoint",
+    "flow",
+    "obstacle",
+    "fusion",
+    "global_position",
+    "odometry",
+)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,10 @@ def once(name, amount, flag=None):
     return plant
 
 
+def flipped(*names):
+    return lambda trace: {name: ~trace[name] for name in names}
+
+
 def backwards(trace):
     return {"timestamp": trace["timestamp"][::-1]}
 
@@ -71,6 +75,20 @@ FAULTS = {
     "LPOS-DEVIATION": wrong(eph=-1),
     "LPOS-LIMITS": wrong(vxy_max=nan),
     "LPOS-LIMITS-ORDER": wrong(hagl_min=1e6),
+    "LPOS-VALID-ALIKE": flipped("v_z_valid"),
+    "LPOS-AID-RECKONING": flipped("dead_reckoning"),
+    "LPOS-AID-VALID": flipped("xy_valid", "z_valid"),
+    "LPOS-AID-HEADING": flipped("heading_good_for_control"),
+    "LPOS-AID-SENSOR": lambda trace: {"dist_bottom_sensor_bitfield": trace["dist_bottom_sensor_bitfield"] ^ 2},
+    "LPOS-AID-LIMITS": lambda trace: {"vxy_max": np.where(np.isinf(trace["vxy_max"]), 1, inf)},
+    "LPOS-PRIMARY": added("vz", 0.001),
+    "GPOS-LOCAL-COUNT": added("alt_reset_counter", 1),
+    "GPOS-LOCAL-DEVIATION": wrong(epv=0),
+    "GPOS-LOCAL-VALID": flipped("lat_lon_valid"),
+    "GPOS-AID-VALID": flipped("alt_valid"),
+    "GPOS-LOCAL-TERRAIN": flipped("terrain_alt_valid"),
+    "ODOM-LOCAL-COUNT": added("reset_counter", 1),
+    "ODOM-LOCAL-VARIANCE": added("velocity_variance", 1),
     "GPOS-VALID-XY": wrong(lon=181),
     "GPOS-VALID-ALT": wrong(alt=nan),
     "GPOS-VALID-TERRAIN": wrong(terrain_alt=nan),
@@ -79,7 +97,7 @@ FAULTS = {
     "GPOS-DELTA": once("delta_alt", 1),
     "GPOS-LOCAL-XY": added("lat", 1e-4),
     "GPOS-LOCAL-ALT": added("alt", 10),
-    "GPOS-LOCAL-FLAGS": lambda trace: {"dead_reckoning": ~trace["dead_reckoning"]},
+    "GPOS-LOCAL-FLAGS": flipped("dead_reckoning"),
     "GPOS-LOCAL-RESET": wrong(lat_lon_reset_counter=0, alt_reset_counter=0),
     "GPOS-LOCAL-DELTA": lambda trace: {"delta_alt": -trace["delta_alt"]},
     "ODOM-FRAME": wrong(pose_frame=9),

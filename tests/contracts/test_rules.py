@@ -1,5 +1,6 @@
 """For each rule, a log that violates it and one that stays just inside it."""
 
+from dataclasses import replace
 from math import inf, nan, pi
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from px4hil.contracts.judge import judge
 from px4hil.contracts.manual import rules_page
 from px4hil.contracts.registry import all_rules
+from px4hil.contracts.status import INSTANCE, SELECTOR
 from support import ROOT
 from support.clean_logs import (
     AT,
@@ -19,21 +21,29 @@ from support.clean_logs import (
     ONWARDS,
     POSITION,
     SCAN,
+    START_US,
     STEP_US,
     TRIPLET,
     UNKNOWN,
     broken,
     changed,
     clean,
+    flags,
     log_of,
     result_of,
+    status,
 )
 
 PI = np.float32(pi)
 ABOVE_PI, BELOW_PI = np.nextafter(PI, np.float32(4)), np.nextafter(PI, np.float32(0))
 EARLIER_US = AT_US - STEP_US
 EVERYWHERE = slice(None)
+# Keys of a case that bring another topic into the log.
+OTHER_TOPICS = ("local", "flags", "primary")
 SINKING = {"z": 2, "delta_z": 2, "z_reset_counter": 1}
+FLOW_LIMITS = {"vxy_max": 3, "hagl_min": 0.1, "hagl_max_xy": 20}
+LOWER = {"flags": {}, "terrain_reset_counter": 1, "terrain_alt": 477}
+LOWER["local"] = {"dist_bottom": 11, "delta_dist_bottom": 1, "dist_bottom_reset_counter": 1}
 
 # Rule, topic, what violates it, what stays just inside it, and the rows that are changed if not just one.
 CASES = [
@@ -65,6 +75,47 @@ CASES = [
         {"timestamp": EARLIER_US, "timestamp_sample": EARLIER_US},
     ),
     ("LPOS-TIME-SAMPLE", POSITION, {"timestamp_sample": AT_US + 1}, {"timestamp_sample": AT_US}),
+    ("LPOS-VALID-ALIKE", POSITION, {"flags": {}, "v_z_valid": False}, {"flags": {}}),
+    ("LPOS-VALID-ALIKE", POSITION, {"flags": {}, "z_global": False}, {"flags": {}, "z_global": 0, "xy_global": 0}),
+    *(
+        (rule, POSITION, {"flags": outside, **changes}, {"flags": inside, **changes}, EVERYWHERE)
+        for rule, changes, outside, inside in [
+            ("LPOS-AID-RECKONING", {"dead_reckoning": True}, {}, {"cs_wind_dead_reckoning": 1}),
+            ("LPOS-AID-RECKONING", {}, {"cs_inertial_dead_reckoning": 1}, {}),
+            ("LPOS-AID-RECKONING", {}, {"cs_in_air": 1, "cs_gnss_pos": 0}, {"cs_gnss_pos": 0}),
+            ("LPOS-AID-VALID", {"xy_valid": False, "v_xy_valid": False}, {}, {"cs_fake_pos": 1}),
+            ("LPOS-AID-VALID", {"z_valid": False, "v_z_valid": False}, {}, {"cs_baro_hgt": 0}),
+            ("LPOS-AID-HEADING", {"heading_good_for_control": True}, {}, {"cs_mag_hdg": 0}),
+            ("LPOS-AID-HEADING", {}, {"cs_mag_hdg": 0}, {"cs_mag_hdg": 0, "cs_yaw_align": 0}),
+            ("LPOS-AID-SENSOR", {"dist_bottom_sensor_bitfield": 1}, {}, {"cs_rng_hgt": 1}),
+            ("LPOS-AID-SENSOR", {}, {"cs_opt_flow_terrain": 1}, {"cs_rng_hgt": 1}),
+            ("LPOS-AID-LIMITS", FLOW_LIMITS, {"cs_opt_flow": 1}, {"cs_opt_flow": 1, "cs_gnss_pos": 0}),
+            ("LPOS-AID-LIMITS", {}, {"cs_rng_hgt": 1, "cs_baro_hgt": 0}, {"cs_rng_hgt": 1}),
+        ]
+    ),
+    ("LPOS-PRIMARY", POSITION, {"primary": 1, "evh": 0.2}, {"primary": 1, "vz_reset_counter": 1}, ONWARDS),
+    ("LPOS-PRIMARY", POSITION, {"primary": 0}, {"primary": 0, "epv": 0.5}, EVERYWHERE),
+    ("GPOS-LOCAL-COUNT", GLOBAL, {"flags": {}, "terrain_reset_counter": 1}, {"flags": {}}, ONWARDS),
+    ("GPOS-LOCAL-COUNT", GLOBAL, LOWER | {"delta_terrain": 1}, LOWER | {"delta_terrain": -1}, ONWARDS),
+    ("GPOS-LOCAL-DEVIATION", GLOBAL, {"flags": {}, "eph": 0.301}, {"flags": {}, "eph": 0.30001}),
+    ("GPOS-LOCAL-VALID", GLOBAL, {"flags": {}, "lat_lon_valid": False}, {"flags": {}}),
+    ("GPOS-AID-VALID", GLOBAL, {"flags": {}, "alt_valid": False}, {"flags": {}}),
+    ("GPOS-LOCAL-TERRAIN", GLOBAL, {"flags": {}, "terrain_alt": 480.1}, {"flags": {}, "terrain_alt": 479.9}),
+    (
+        "GPOS-LOCAL-TERRAIN",
+        GLOBAL,
+        {"flags": {}, "terrain_alt_valid": False},
+        {"flags": {"cs_rng_hgt": 1}, "terrain_alt_valid": False},
+    ),
+    ("ODOM-LOCAL-COUNT", ODOMETRY, {"flags": {}, "reset_counter": 1}, {"flags": {}}, ONWARDS),
+    ("ODOM-LOCAL-VARIANCE", ODOMETRY, {"flags": {}, ("velocity_variance", 2): 0.0101}, {"flags": {}}),
+    ("ODOM-LOCAL-VARIANCE", ODOMETRY, {"flags": {}, "orientation_variance": 1e-4}, {"flags": {}}),
+    (
+        "ODOM-LOCAL-VARIANCE",
+        ODOMETRY,
+        {"flags": {}, "local": {"eph": 0.4}},
+        {"flags": {"cs_fake_pos": 1}, "local": {"eph": 0.4, "xy_valid": False, "v_xy_valid": False}},
+    ),
     ("GPOS-VALID-XY", GLOBAL, {"lat": nan}, {"lat": nan, "lat_lon_valid": False}),
     ("GPOS-VALID-ALT", GLOBAL, {"alt": inf}, {"alt": inf, "alt_valid": False}),
     ("GPOS-VALID-TERRAIN", GLOBAL, {"terrain_alt": nan}, {"terrain_alt": nan, "terrain_alt_valid": False}),
@@ -188,11 +239,16 @@ each_case = pytest.mark.parametrize("case", CASES, ids=[case[0] for case in CASE
 
 
 def judged(topic, changes, rows=AT):
-    trace = changed(clean(topic), {key: value for key, value in changes.items() if key != "local"}, rows)
+    trace = changed(clean(topic), {key: value for key, value in changes.items() if key not in OTHER_TOPICS}, rows)
+    others = [flags(**changes["flags"])] if "flags" in changes else []
+    if "primary" in changes:
+        second = replace(clean(), topic=INSTANCE, instance=1)
+        others += [changed(replace(second, instance=0), {"epv": 0.5}, EVERYWHERE), second]
+        others += [status(SELECTOR, instance_changed_count=0, primary_instance=changes["primary"])]
     if topic in (GLOBAL, ODOMETRY):
-        return judge(log_of(trace, changed(clean(), changes.get("local", {}), rows)))
+        return judge(log_of(trace, changed(clean(), changes.get("local", {}), rows), *others))
     if topic != FUSED:
-        return judge(log_of(trace))
+        return judge(log_of(trace, *others))
     return judge(log_of(clean(SCAN), changed(trace, {"distances": UNKNOWN}, 0)))
 
 
@@ -215,6 +271,21 @@ def test_just_inside_holds(case):
     judgement = judged(topic, inside, *rows)
     assert judgement.violations == ()
     assert result_of(judgement, rule, topic).status == "held"
+
+
+@pytest.mark.parametrize(
+    "doubt", [{"control_status_changes": 1}, {"timestamp": START_US + 1_300_000}, {"timestamp": START_US - 2}]
+)
+def test_flags_vouch_for_no_time_in_which_they_may_have_changed(doubt):
+    reckoning = changed(clean(), {"dead_reckoning": True})
+    assert broken(judge(log_of(reckoning, flags()))) == {"LPOS-AID-RECKONING"}
+    judgement = judge(log_of(reckoning, changed(flags(), doubt, 1)))
+    assert result_of(judgement, "LPOS-AID-RECKONING").status == "not exercised"
+
+
+def test_a_selected_estimate_is_not_held_to_the_first_instances_flags():
+    log = log_of(changed(clean(), {"dead_reckoning": True}), flags(), parameters={"SENS_IMU_MODE": 0})
+    assert judge(log).violations == ()
 
 
 def test_every_rule_has_a_case():

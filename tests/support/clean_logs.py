@@ -31,8 +31,14 @@ _VALUES = {
         f"{place}.{name}": value for place in ("previous", "current", "next") for name, value in _SETPOINT.items()
     },
     FLOW: {"quality": 200, "integration_timespan_us": 20_000, "max_flow_rate": 8, "max_ground_distance": 30},
-    GLOBAL: {"lat": 47.4, "lon": 8.5, "alt": 488, "lat_lon_valid": True, "alt_valid": True, "terrain_alt_valid": True},
-    ODOMETRY: {"pose_frame": 1, "velocity_frame": 1, "q": [1, 0, 0, 0]},
+    GLOBAL: {
+        **{"lat": 47.4, "lon": 8.5, "alt": 488, "terrain_alt": 478, "eph": 0.3, "epv": 0.3},
+        **dict.fromkeys(["lat_lon_valid", "alt_valid", "terrain_alt_valid"], True),
+    },
+    ODOMETRY: {
+        **{"pose_frame": 1, "velocity_frame": 1, "q": [1, 0, 0, 0], "orientation_variance": [0, 0, 1e-4]},
+        **{"position_variance": [0.04, 0.05, 0.09], "velocity_variance": [0.004, 0.006, 0.01]},
+    },
     SCAN: _OBSTACLES,
     FUSED: _OBSTACLES,
 }
@@ -48,6 +54,19 @@ def clean(topic=POSITION, message=None, rows=ROWS, step_us=STEP_US):
         columns[name] = np.zeros((rows, field.length) if field.length else rows, field.type)
         columns[name][:] = START_US + step_us * np.arange(rows) if name.startswith("timestamp") else values.get(name, 0)
     return Trace(topic, 0, columns)
+
+
+def status(topic, **values):
+    """Two samples, just before a clean trace and just after it."""
+    columns = {name: np.full(2, value, np.uint8) for name, value in values.items()}
+    return Trace(topic, 0, {"timestamp": np.uint64([START_US - 1, START_US + ROWS * STEP_US]), **columns})
+
+
+def flags(**values):
+    """Those of an estimator on the ground, with GNSS, a barometer and a magnetometer."""
+    set_ = dict.fromkeys(["cs_tilt_align", "cs_yaw_align", "cs_gnss_pos", "cs_baro_hgt", "cs_mag_hdg"], 1)
+    clear = dict.fromkeys(["cs_inertial_dead_reckoning", "cs_rng_terrain", "cs_opt_flow_terrain"], 0)
+    return status("estimator_status_flags", control_status_changes=0, **(set_ | clear | values))
 
 
 def changed(trace, changes, rows=AT):
