@@ -4,6 +4,7 @@ What keeps the reader away, such as a garbage collection or a slow disk, keeps a
 held by a process of its own, which runs this file, and needs nothing but the standard library.
 """
 
+import ctypes
 import os
 import select
 import signal
@@ -42,7 +43,15 @@ def _hold(pid: int, slack_s: float) -> None:
         else:
             os.kill(pid, signal.SIGSTOP)
             is_open = bool(os.read(0, 1 << 16))
-            os.kill(pid, signal.SIGCONT)
+            _continue(pid)
+
+
+def _continue(pid: int) -> None:
+    # PX4 has a handler for this signal. Its main thread only sleeps, but its shell would end at an interrupted call.
+    if tgkill := getattr(ctypes.CDLL(None), "tgkill", None):
+        tgkill(pid, pid, signal.SIGCONT)
+    else:
+        os.kill(pid, signal.SIGCONT)
 
 
 if __name__ == "__main__":
