@@ -72,13 +72,15 @@ class Declared(NamedTuple):
 def judge_evidence(case: Case, specs: Specs | None, declared: Sequence[Declared], judged: Judged) -> None:
     """Check every contract on the test's saved logs, just as `px4hil check` would."""
     record = case.record
+    # In lockstep no sample is late. The logger still misses some, while it waits to have a new topic acknowledged.
+    may_starve = record.mode == Mode.CARRIED and not case.bench.waits_for_its_imu
     for path in case.evidence.logs:
         log = read_log(case.evidence.run_dir / path)
         judgement = judge(log, specs)
         record.gaps += len(log.gaps)
         judged.overflow = judged.overflow or (overflow(log) if log.gaps else "")
         failed = [*judgement.violations, *(seen.finding for seen in record.violations if seen.log == path)]
-        if starved := failed and record.mode == Mode.CARRIED and _starvation(log, failed):
+        if starved := failed and may_starve and _starvation(log, failed):
             record.unproven.append(starved)
         record.unproven += log.damage
         record.rules += judgement.results

@@ -8,7 +8,7 @@ from px4hil.bench.config.file import BenchFile
 from px4hil.bench.core.abilities import NOT_MODELLED, REAL_FIRMWARE, build_lacks, is_of_the_build
 from px4hil.bench.core.changes import Changes
 from px4hil.bench.core.identity import identify
-from px4hil.bench.core.modes import Mode, mode_parameters
+from px4hil.bench.core.modes import DRIFT_CHECKS, Mode, mode_parameters
 from px4hil.bench.core.modules import is_unknown_command
 from px4hil.bench.core.naming import NamedParameters, NamedShell
 from px4hil.bench.core.topics import LIST_FILE, STANDARD_TOPICS, topic_list
@@ -27,6 +27,9 @@ from px4hil.spec.layout import local_position_layout
 
 class Bench(ABC):
     """Making one touches nothing; the controller is first reached by `enter`."""
+
+    waits_for_its_imu = False
+    """Whether the clock of a carried vehicle moves only with the samples that we feed."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -171,6 +174,8 @@ class Bench(ABC):
                 self.changes.set_parameter(name, value)
         for name, value in mode_parameters(mode).items():
             self.changes.set_parameter(name, value)
+        if mode.flies:
+            self.changes.set_parameter("EKF2_GPS_CHECK", int(self.params.get("EKF2_GPS_CHECK")) & ~DRIFT_CHECKS)
         self._start_logger()
         self._identity.layout = local_position_layout(self.stream.fields("vehicle_local_position") or ())
         self.mode = mode

@@ -25,6 +25,10 @@ class Mode(StrEnum):
         return self in (Mode.FLYING, Mode.AEROPLANE, Mode.VTOL)
 
 
+DRIFT_CHECKS = 0b110_0000
+"""The bits of EKF2_GPS_CHECK that are cleared for flying. Older builds take the way from 0°, 0° to SIH's first fix for
+drift, and wait half a minute after each boot."""
+
 _EVERY_MODE: Mapping[str, Value] = {
     # Newer loggers add our topics to those of the profile, which together would not fit through the link.
     "SDLOG_PROFILE": 0,

@@ -39,6 +39,8 @@ _BOOT_S = 90
 
 
 class SitlBench(Bench):
+    waits_for_its_imu = True
+
     def __init__(self, build: Path) -> None:
         check_build(build)
         super().__init__("sitl")
