@@ -89,14 +89,18 @@ class _Scans(_Input):
         sectors = distances.shape[1]
         for steps in _outwards():
             row = rows[open_]
-            width = self.trace["increment"][row].astype(float)
-            aside = steps * np.clip(width, _SEARCH_STEP_DEG / sectors, _SEARCH_STEP_DEG)
-            sector = (entries.bearing_deg[open_] + aside - self.first_deg[row] + width / 2) % 360 // width
-            near = np.abs(aside) <= self.slack_deg[row]
-            inside = near & (sector < sectors)
-            seen_cm = distances[row, np.where(inside, sector, 0).astype(np.intp)]
-            clear = (seen_cm > self.trace["max_distance"][row]) & (seen_cm != UNKNOWN_CM)
-            hit = inside & ((seen_cm == entries.distance_cm[open_]) | (clear & entries.clear[open_]))
+            # A whole scan that is narrower than one step is stretched to that, or the search would pass sectors by.
+            width = np.maximum(self.trace["increment"][row].astype(float), _SEARCH_STEP_DEG / sectors)
+            aside = steps * np.minimum(width, _SEARCH_STEP_DEG)
+            turned_deg = (entries.bearing_deg[open_] + aside - self.first_deg[row] + width / 2) % 360
+            near, hit = np.abs(aside) <= self.slack_deg[row], np.zeros(len(row), bool)
+            # Where the sectors do not divide a turn, the last reaches over the first.
+            for sector in (turned_deg // width, (turned_deg + 360) // width):
+                inside = near & (sector < sectors) & (sector * width < 360)
+                if inside.any():
+                    seen_cm = distances[row, np.where(inside, sector, 0).astype(np.intp)]
+                    clear = (seen_cm > self.trace["max_distance"][row]) & (seen_cm != UNKNOWN_CM)
+                    hit |= inside & ((seen_cm == entries.distance_cm[open_]) | (clear & entries.clear[open_]))
             found[open_[hit]] = True
             open_ = open_[near & ~hit]
             if not len(open_):
