@@ -16,7 +16,7 @@ def register(app: typer.Typer) -> None:
 def run(
     pytest_args: Annotated[list[str] | None, Argument(metavar="[-- PYTEST_ARGS]", show_default=False)] = None,
     plan: Annotated[
-        str, Option(metavar="NAME|FILE", help="smoke, release, nightly, rig, health, or a file.")
+        str, Option(metavar="NAME|FILE", help="smoke, release, nightly, rig, health, explore, or a file.")
     ] = "smoke",
     bench: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A board's bench file. Several make a pool for -- -n N.")
@@ -27,7 +27,7 @@ def run(
     firmware: Annotated[Path | None, Option(metavar="FILE.px4", help="Flash this to the board first.")] = None,
     baseline: Annotated[Path | None, Option(metavar="RUN_DIR", help="Compare board health with this run.")] = None,
     msg: Annotated[Path | None, Option(metavar="DIR", help="Also judge by a PX4 tree's or px4_msgs' specs.")] = None,
-    seed: Annotated[int, Option(metavar="N", help="The seed of the sensors' noise.")] = 0,
+    seed: Annotated[int, Option(metavar="N", help="The seed of the sensors' noise, and of a search.")] = 0,
     repeat: Annotated[int, Option(metavar="N", help="Run each test N times, as a soak.")] = 1,
     only: Annotated[list[str] | None, Option(metavar="TEST", help="Run only this test or requirement.")] = None,
     count: Annotated[list[str] | None, Option(metavar="NAME=N", help="Change one of the plan's counts.")] = None,

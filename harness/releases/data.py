@@ -43,6 +43,8 @@ class Sign(Table):
     rule: str
     message: str
     stimulus: str = "*"
+    test: str = "*"
+    """The parameters and lines of the test that a search has written. With it, the sign fits no other failure."""
 
 
 class Fault(Table):

@@ -12,12 +12,13 @@ def faults() -> dict[str, Fault]:
     return {name: fault for each in reversed(sources()) for name, fault in each.findings.items()}
 
 
-def known_faults(rule: str, message: str, stimulus: str) -> list[Fault]:
+def known_faults(rule: str, message: str, stimulus: str, test: str = "") -> list[Fault]:
     """Those that show as this failure. It stays a failure."""
+    shown = (rule, message, stimulus, test)
     return [
         fault
         for fault in faults().values()
-        if any(_fits(s.rule, rule) and _fits(s.message, message) and _fits(s.stimulus, stimulus) for s in fault.signs)
+        if any(all(map(_fits, (s.rule, s.message, s.stimulus, s.test), shown)) for s in fault.signs)
     ]
 
 

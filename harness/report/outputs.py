@@ -11,6 +11,7 @@ from px4hil.gate.standing import Standing, weigh
 from px4hil.gate.store import evidence_path
 from px4hil.report import facts
 from px4hil.report.allure_results import RESULTS, Contents, write_results
+from px4hil.report.found import write_found
 from px4hil.report.history import HISTORY, earlier_history
 from px4hil.report.junit import junit_xml
 from px4hil.report.plots import Drawn
@@ -27,7 +28,7 @@ def write_outputs(
     waivers: Sequence[Waiver] = (),
     drawn: Drawn | None = None,
 ) -> None:
-    """Write junit.xml, summary.md and allure-results/.
+    """Write junit.xml, summary.md, allure-results/ and, after a search that found something, found/.
 
     `history` is the report/history.jsonl of an earlier run; by default, that of the latest like run beside this one.
     `waivers` are those in force. They move a failure into its own category, and change nothing else.
@@ -46,6 +47,7 @@ def write_outputs(
         tampering=tampering,
         drawn=drawn,
     )
+    write_found(run_dir, contents.files)
     write_folder(run_dir, contents, summary_markdown(record, tampering), plots)
     write_atomically(run_dir / RESULTS / HISTORY, earlier_history(run_dir, record, history))
 

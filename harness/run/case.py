@@ -42,6 +42,9 @@ class Case:
         self.evidence = evidence
         self.paused_s = 0.0
         """The longest break in the stimuli while the test captured."""
+        self.has_ended = False
+        self.account: list[str] = []
+        """A search's own words for what it did and found, in place of a description of each violation."""
         self._preparation = Preparation(bench, record, self.timeline)
         self.parameters = self._preparation.parameters
         """Those that the test has set."""
@@ -168,6 +171,7 @@ class Case:
                 self.bench.changes.undo(self._mark)
 
     def close(self) -> None:
+        self.has_ended = True
         self._close_log()
         with self.bench.link.lock:
             self.bench.link.tlog = None

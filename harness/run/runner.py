@@ -50,7 +50,7 @@ class Runner:
 
     def open_case(self, record: CaseRecord, needs: Sequence[str]) -> Case:
         try:
-            bench = self._bench = self._bench or _make_bench(self._settings, self._held, self._say)
+            bench = self._bench = self._bench or _make_bench(self._settings, self._held, self.say)
             reasons = [reason for need in dict.fromkeys(needs) if (reason := bench.lacks(need))]
         except (BenchError, InputError, OSError):
             self.stop_reason = "the bench could not be started"
@@ -80,6 +80,8 @@ class Runner:
 
     def end(self, case: Case, declared: Sequence[Declared]) -> None:
         """Judge what the test captured, and leave the bench to the next. Its errors go into the test's timeline."""
+        if case.has_ended:  # A search ends its own case early, to have the bench for its trials.
+            return
         record, timeline = case.record, case.timeline
         try:
             self._end_capture(case)
@@ -98,6 +100,8 @@ class Runner:
 
     def abandon(self, case: Case) -> None:
         """Leave the bench to the next test, or to its owner."""
+        if case.has_ended:
+            return
         record, timeline = case.record, case.timeline
         steps = len(record.steps)
         try:
@@ -116,7 +120,7 @@ class Runner:
         finally:
             case.close()
 
-    def conclude(self, case: Case) -> dict[str, list[str]]:
+    def conclude(self, case: Case, plots: bool = True) -> dict[str, list[str]]:
         """Decide the outcome. Gives the columns of each topic that the test captured."""
         timeline, judged = case.timeline, self._judged
         timeline.is_over = True
@@ -129,7 +133,7 @@ class Runner:
                 self.stop_reason = str(trouble)
         if case.record.outcome not in ("passed", "not run"):
             case.bench.distrust()
-        if self._painter:
+        if self._painter and plots:
             self._painter.add(case.record, judged.logs, isinstance(case.bench, VirtualBench))
         self._judged = Judged()
         return judged.columns
@@ -174,7 +178,8 @@ class Runner:
                 errors.append(str(error))
         return errors
 
-    def _say(self, text: str) -> None:
+    def say(self, text: str) -> None:
+        """At once, past pytest's capturing."""
         wipe = "\r\x1b[K" * os.isatty(self._stderr)  # The line may have the progress spinner on it.
         with suppress(OSError):
             os.write(self._stderr, f"{wipe}{self._worker or 'px4hil'}: {printable(text)}\n".encode(errors="replace"))

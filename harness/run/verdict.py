@@ -129,11 +129,11 @@ def conclude(case: Case, judged: Judged, crash: Observed | None) -> None:
     record.violations[:0] = [crash] if crash else []
     failures = sorted(record.violations, key=lambda seen: (seen is not crash, seen.source != "rule"))
     details = [crash.finding.message, *known_lines(crash.finding, crash.stimulus)] if crash else []
-    details += [_described(seen, case) for seen in failures if seen is not crash]
+    details += case.account or [_described(seen, case) for seen in failures if seen is not crash]
     outcome: Outcome = "inconclusive" if holes else "passed"
     if timeline.troubles:
         outcome, detail = explain(timeline.troubles)
-        details.append(detail)
+        details.insert(len(details) * bool(failures), detail)
         if failures:
             # A waiver of those failures must not pass the part of the test that never ran.
             record.unproven.append(f"the test ended early: {detail}")

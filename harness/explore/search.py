@@ -1,0 +1,258 @@
+"""One search: trials until its time is up, with each new failure shrunk, confirmed and put on the search's record."""
+
+import shutil
+import textwrap
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from px4hil.contracts.describe import describe, headline
+from px4hil.errors import BenchError, InputError, UnavailableError
+from px4hil.explore.causes import CONFIRMED, NOT_SEEN_AGAIN, Cause
+from px4hil.explore.drawing import Drawer, Strategy
+from px4hil.explore.limits import FILE, check_patterns, read_limits, values_of
+from px4hil.explore.script import Script
+from px4hil.explore.shrinking import shrink
+from px4hil.explore.trial import CRASH, Declarations, Trial, run_trial
+from px4hil.explore.writing import module_of
+from px4hil.gate.record import CaseRecord
+from px4hil.releases.findings import link
+from px4hil.report.found import ENDING, FOLDER
+from px4hil.report.text import counted
+from px4hil.run.case import Case
+from px4hil.run.runner import Runner
+
+# Enough to halve ten steps and their keywords down to two or three.
+MAX_SHRINKS = 20
+# The rest of the time is for new inputs, however many ways there are to break one rule.
+_SHRINKING_SHARE = 0.5
+# A search that has had this many trials, and none that could be judged, will not have one.
+_PATIENCE = 10
+# Of one rule. Each keeps its evidence on the disk.
+_MOST_WAITING = 10
+_PROGRESS_S = 20
+
+
+class Search:
+    def __init__(self, runner: Runner, case: Case, declared: Declarations, for_s: float, most_trials: int) -> None:
+        self._runner, self._case, self._declared = runner, case, declared
+        self._for_s, self._most_trials = for_s, most_trials
+        self._begun_s = self._told_s = time.monotonic()
+        self._shrinking_s = 0.0
+        self._causes: list[Cause] = []
+        self._waiting: list[Cause] = []
+        """Failures that no cause explains, and that have not been shrunk yet."""
+        self._drawn = self._judged = self._run = 0
+        self._unjudged: Counter[str] = Counter()
+        self._refusals: Counter[str] = Counter()
+        self._journal: list[str] = []
+        self._remarks: list[str] = []
+        self._scratch = Path()
+        self._folders: dict[int, tuple[Trial, Path]] = {}
+        self.is_interrupted = False
+
+    def __call__(
+        self, *steps: Strategy, start: Sequence[Strategy] = (), parameters: Sequence[str] = (), pause_s: object = 1
+    ) -> None:
+        """Run trials of `start` and some of the `steps`, each followed by a pause, with some `parameters` changed."""
+        case = self._case
+        if case.has_ended:
+            raise InputError("a test has one search; write another test for the second")
+        check_patterns(parameters)
+        limits = read_limits(case.bench) if parameters else []
+        values = values_of(limits, parameters, self._declared.mode)
+        if parameters and not values:
+            why = f"none of {', '.join(parameters)} that holds without a reboot" if limits else f"no {FILE}"
+            self._remarks.append(f"no parameter was drawn, since this build has {why}")
+        drawer = Drawer(steps, start, values, pause_s)
+        self._runner.end(case, self._declared.causes)
+        with TemporaryDirectory(prefix="px4hil-explore-") as scratch:
+            self._scratch = Path(scratch)
+            try:
+                self._search(drawer)
+            except KeyboardInterrupt:
+                self.is_interrupted = True
+                case.record.unproven.append("the search was interrupted")
+            finally:
+                self._put_on_record()
+
+    @property
+    def _elapsed_s(self) -> float:
+        return time.monotonic() - self._begun_s
+
+    @property
+    def _has_time(self) -> bool:
+        return self._elapsed_s < self._for_s and not self._runner.stop_reason
+
+    def _search(self, drawer: Drawer) -> None:
+        record = self._case.record
+        while self._has_time or not self._drawn:
+            may_draw = self._drawn < self._most_trials and (bool(self._judged) or self._drawn < _PATIENCE)
+            shrunk = Counter(cause.rule for cause in self._causes)
+            cause = min(self._waiting, key=lambda cause: (shrunk[cause.rule], bool(cause.known)), default=None)
+            is_due = not may_draw or self._shrinking_s < _SHRINKING_SHARE * self._elapsed_s
+            if cause and (is_due or not shrunk[cause.rule]):
+                self._shrink(cause)
+            elif may_draw:
+                self._drawn += 1
+                self._try(drawer.draw(f"{self._case.settings.seed} {record.key} {record.repeat} {self._drawn}"))
+            else:
+                break
+        if self._runner.stop_reason:
+            raise BenchError(self._runner.stop_reason)
+        if not (self._causes or self._waiting) and self._judged <= self._drawn / 2:
+            why = f"only {self._judged} of {counted(self._drawn, 'trial')} could be judged"
+            raise (BenchError if self._judged else UnavailableError)(f"{why}: {self._unjudged.most_common(1)[0][0]}")
+
+    def _try(self, script: Script) -> None:
+        trial = self._trial(script, f"trial {self._drawn}")
+        # Once may be the host or the link. Twice it is these inputs, and firmware that hangs looks just so.
+        if trial.record.outcome == "bench error" and not self._runner.stop_reason:
+            trial = self._trial(script, f"trial {self._drawn}, again")
+            if trial.record.outcome == "bench error":
+                self._case.timeline.note(BenchError(f"trial {self._drawn} ended twice so: {_why(trial.record)}"))
+        self._judged += trial.is_judged
+        self._refusals.update(trial.refusals)
+        if not trial.is_judged:
+            self._unjudged[_why(trial.record) or next(iter(trial.refusals), "it gave no stimulus")] += 1
+        for rule in trial.failures:
+            self._notice(rule, trial)
+        if trial.record.outcome == "crashed":
+            raise InputError(f"trial {self._drawn}: {trial.record.detail}")
+
+    def _notice(self, rule: str, trial: Trial) -> None:
+        cause = Cause(rule, trial, trial.up_to(rule), seen=list(trial.failures[rule]))
+        waiting = [each for each in self._waiting if each.rule == rule]
+        if same := next(
+            (each for each in [*self._causes, *waiting[_MOST_WAITING - 1 :]] if each.explains(cause)), None
+        ):
+            same.take(cause)
+        else:
+            self._waiting.append(cause)
+
+    def _add(self, cause: Cause) -> bool:
+        """Says whether it is a new one."""
+        if like := next((each for each in self._causes if each.is_like(cause)), None):
+            like.take(cause)
+        else:
+            self._causes.append(cause)
+        return not like
+
+    def _shrink(self, cause: Cause) -> None:
+        begun_s, last_run, rule = time.monotonic(), self._run + MAX_SHRINKS, cause.rule
+        whole, failing = cause.trial.script, [cause.script]
+
+        def fails(script: Script, purpose: str) -> bool:
+            trial = self._trial(script, f"{purpose} {rule}")
+            for other in trial.failures.keys() - {each.rule for each in (*self._causes, *self._waiting)}:
+                self._notice(other, trial)
+            # The test that is written must get to its end, unless the firmware crashes.
+            if rule in trial.failures and not trial.refusals and (rule == CRASH or not trial.record.unproven):
+                cause.trial, cause.script = trial, script
+                cause.seen += trial.failures[rule]
+                failing.append(script)
+            return cause.trial is trial
+
+        def is_confirmed(script: Script) -> bool:
+            self._case.bench.distrust()
+            return not self._runner.stop_reason and fails(script, "confirming")
+
+        shrink(cause.script, lambda script: self._run < last_run and self._has_time and fails(script, "shrinking"))
+        # A failure that shows only now and then may have shrunk too far by luck, or have needed a later step after all.
+        scripts = {script.dropped: script for script in (*reversed(failing[-2:]), whole)}
+        cause.state = CONFIRMED if any(map(is_confirmed, scripts.values())) else NOT_SEEN_AGAIN
+        self._waiting.remove(cause)
+        if self._add(cause):
+            known = "; ".join(fault.title for fault in cause.known) or "not a known fault"
+            self._say(f"{rule}, {cause.state}: {known}")
+        for waiting in list(self._waiting):
+            if same := next((each for each in self._causes if each.explains(waiting)), None):
+                same.take(waiting)
+                self._waiting.remove(waiting)
+        self._shrinking_s += time.monotonic() - begun_s
+
+    def _trial(self, script: Script, purpose: str) -> Trial:
+        kept = {id(cause.trial) for cause in (*self._causes, *self._waiting)}
+        for number in self._folders.keys() - kept:
+            shutil.rmtree(self._folders.pop(number)[1])
+        self._run += 1
+        folder, name = self._scratch / str(self._run), f"{self._case.record.key} {self._run}"
+        trial = run_trial(self._runner, self._case, self._declared, script, name, folder)
+        self._folders[id(trial)] = trial, folder
+        times, total = trial.record.firmware_time, self._case.record.firmware_time
+        for account, seconds in times:
+            setattr(total, account, getattr(total, account) + seconds)
+        said = [f"{rule}: {headline(seen[0].finding)}" for rule, seen in trial.failures.items()] or [_why(trial.record)]
+        notes = [*filter(None, said), *(f"left out: {refusal}" for refusal in trial.refusals)]
+        lines = [*(f"{name} = {value}" for name, value in script.settings.items()), *script.lines]
+        self._journal += [f"{purpose}: {trial.record.outcome}, at {self._elapsed_s:.0f} s"]
+        self._journal += [f"    {line}" for line in (*lines, *(f"# {note}" for note in notes))]
+        if time.monotonic() > self._told_s + _PROGRESS_S:
+            self._say(f"{counted(self._drawn, 'trial')}, {counted(len(self._causes), 'cause')} so far")
+        return trial
+
+    def _say(self, text: str) -> None:
+        self._told_s = time.monotonic()
+        self._runner.say(f"{self._case.record.requirement}, {self._elapsed_s:.0f} of {self._for_s:.0f} s: {text}")
+
+    def _put_on_record(self) -> None:
+        case, record = self._case, self._case.record
+        account = [describe(seen.finding, seen.stimulus, seen.log) for seen in record.violations]
+        for cause in self._waiting:
+            self._add(cause)
+        names: Counter[str] = Counter()
+        for cause in sorted(self._causes, key=lambda cause: (bool(cause.known), cause.rule)):
+            names[cause.name] += 1
+            account.append(self._keep(cause, cause.name + f"_{names[cause.name]}" * (names[cause.name] > 1)))
+        case.evidence.write_text(".trials.txt", "".join(f"{line}\n" for line in self._journal))
+        case.evidence.close()
+        case.measure("trials drawn", self._drawn)
+        case.measure("trials judged", self._judged)
+        case.measure("trials to shrink, confirm or repeat", self._run - self._drawn)
+        case.timeline.checked = True
+        record.wall_s += self._elapsed_s
+        summary = (
+            f"{self._judged} of {counted(self._drawn, 'trial')} judged, {counted(len(self._causes), 'cause')} found"
+        )
+        for reason, times in self._refusals.most_common(1):
+            self._remarks.append(
+                f"{counted(self._refusals.total(), 'step')} left out, {times} for this reason: {reason}"
+            )
+        case.account = [*account, "; ".join([summary, *self._remarks])]
+
+    def _keep(self, cause: Cause, name: str) -> str:
+        """Make its evidence the search's, write its test, and give its part of the search's detail."""
+        case, record, trial = self._case, self._case.record, cause.trial.record
+        moved = {"": ""}
+        for path in trial.evidence:
+            ending = Path(path).name.partition(".")[2]
+            with (self._folders[id(cause.trial)][1] / path).open("rb") as source:
+                shutil.copyfileobj(source, case.evidence.create(f".{name}.{ending}"))
+            moved[path] = case.evidence.paths[-1]
+        for kept, found in ((record.violations, cause.violations()), (record.declared, trial.declared)):
+            kept += [seen.model_copy(update={"log": moved[seen.log]}) for seen in found]
+        record.notes += [seen.model_copy(update={"log": moved[seen.log]}) for seen in trial.notes]
+        record.steps += [step.model_copy(update={"log": moved[step.log]}) for step in trial.steps]
+        record.rules += trial.rules
+        record.gaps += trial.gaps
+
+        first, firmware = cause.trial.failures[cause.rule][0], case.bench.identity
+        title = "The firmware does not crash" if cause.rule == CRASH else first.finding.statement
+        origin = (
+            f"Found by {record.requirement} with seed {case.settings.seed} on {firmware.git_hash[:10]}; {cause.state}."
+        )
+        case.evidence.write_text(f".{name}{ENDING}", module_of(cause.script, self._declared, name, title, origin))
+        settings = [f"{parameter} = {value}" for parameter, value in cause.script.settings.items()]
+        details = [
+            f"  evidence  {moved[first.log]}",
+            *(f"  known     {fault.title}: {link(fault)}" for fault in cause.known),
+            f"  test      {FOLDER}/test_{name}.py, {cause.state}; shown by {counted(cause.trials, 'trial')}",
+            *(f"    {textwrap.shorten(line, 200)}" for line in (*settings, *cause.script.lines)),
+        ]
+        return "\n".join([f"{cause.rule}  {headline(first.finding)}", *details])
+
+
+def _why(record: CaseRecord) -> str:
+    return record.detail.partition("\n")[0]
