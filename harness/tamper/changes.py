@@ -138,18 +138,30 @@ class Tampered:
 
 def tamper(log: Log, kind: str, sites: list[Site]) -> Tampered:
     traces, altered, largest = dict(log.traces), set(), 0.0
-    for site in sites:
+    for site in sorted(sites, key=lambda site: site.key[0] in _SAME_PUBLISHER):
         true = log.traces[site.key]
         values = true[site.column]
         field = _Field(values, true["timestamp"], true[site.neighbour] if site.neighbour else None, site.is_flag)
         with np.errstate(all="ignore"):
             wrong = _as_stored(KINDS[kind](field), values)
+            if (selected := (_SAME_PUBLISHER.get(true.topic, ""), 0)) in traces:
+                _copy_shared_samples(wrong, true, site.column, log.traces[selected], traces[selected])
             if not np.array_equal(wrong, values, equal_nan=values.dtype.kind == "f"):
                 altered.add((site.key, site.column))
                 traces[site.key] = replace(true, columns={**traces[site.key].columns, site.column: wrong})
                 difference = np.abs(wrong.astype(float) - values)
                 largest = max(largest, float(difference.max(where=np.isfinite(difference), initial=0)))
     return Tampered(replace(log, traces=traces), frozenset(altered), largest)
+
+
+def _copy_shared_samples(wrong: Column, true: Trace, name: str, selected: Trace, tampered: Trace) -> None:
+    """A sample that is in both topics is wrong alike in both, though they are logged at different rates."""
+    if name in selected and "timestamp_sample" in selected:
+        times_us = true["timestamp_sample"]
+        rows = selected["timestamp_sample"].searchsorted(times_us).clip(max=len(selected) - 1)
+        same = (true[name] == selected[name][rows]) | (true[name] != true[name])
+        same = same.reshape(len(true), -1).all(axis=1) & (selected["timestamp_sample"][rows] == times_us)
+        wrong[same] = tampered[name][rows[same]]
 
 
 def _as_stored(wrong: Column, like: Column) -> Column:

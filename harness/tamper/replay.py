@@ -60,7 +60,7 @@ class Replay(Timeline):
         self.trail: list[Mark] = []
         self._recording, self._logs, self._change, self._true_trail = recording, logs, change, true_trail
         self._steps, self._next_step, self._next_call = case.steps, 0, 0
-        self._now_us = self._limit_us = 0
+        self._now_us = self._limit_us = self._answered_us = 0
         self._is_conclusive = False
         self._enter(next(iter(logs), ""))
         if self._steps and self._steps[0].log == self.log:
@@ -101,8 +101,10 @@ class Replay(Timeline):
         self._limit_us = max(until_us, recorded.end_us)
         self._is_conclusive = bool(watched and not watched[0] and self._would_stay(watched[1], int(watched[2])))
         step = Step(kind="wait", text=text, start_us=self._now_us, end_us=0, log=self.log)
+        self._answered_us = 0
         yield step
-        self._now_us = max(step.start_us, step.end_us)
+        # A wait ends at its sample's timestamp, and an undated sample came later than that.
+        self._now_us = max(step.start_us, step.end_us, self._answered_us)
 
     def follow_log(self, until_us: int, found: Callable[[], T | None] = lambda: None) -> T | None:
         self._now_us = min(until_us, self._limit_us) + _OVERSHOOT_US
@@ -120,6 +122,8 @@ class Replay(Timeline):
     def trace(self, topic: str, instance: int, start: int = 0, stop: int | None = None) -> Trace:
         whole, count = self._whole(topic, instance), self.count(topic, instance)
         rows = slice(start, count if stop is None else min(stop, count))
+        if stop == start + 1 <= count:
+            self._answered_us = int(self._recording.arrivals_us[self.log][topic, instance][start])
         return replace(whole, columns=_Rows(whole.columns, rows), holes=np.empty(0, np.intp))
 
     def _whole(self, topic: str, instance: int) -> Trace:

@@ -1,17 +1,25 @@
 """`faults --prove --run`, on a run of the virtual bench."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from px4hil.contracts.places import shipped_specs
+from px4hil.contracts.status import INSTANCE, SELECTOR
 from px4hil.gate.store import load_run, open_run
 from px4hil.report.outputs import write_outputs
 from px4hil.report.tampering import load_tampering
 from px4hil.tamper.changes import Change, changes_in, tamper
+from px4hil.tamper.recording import _arrivals_us
+from px4hil.tamper.rules import Rules
+from px4hil.trace.reader import read_log
 from px4hil.trace.trace import Log, Trace
 from support import px4hil
+from support.clean_logs import FUSED, POSITION, START_US, changed, clean, log_of, status, taken
 from support.plans import run_plan, write_plan
+from support.ulog import ULogBuilder
 
 PLAN = """
     from px4hil import FlowFrame
@@ -124,3 +132,30 @@ def test_a_change_reaches_one_field_in_each_topic_of_its_publisher(kind, wrong):
 
     assert tampered.altered == {((topic, 0), "x") for topic in topics[:2]}
     np.testing.assert_allclose(tampered.log.traces[topics[0], 0]["x"], wrong, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["stuck", "late"])
+def test_a_slower_copy_of_a_topic_does_not_give_the_change_away(kind):
+    selected = changed(clean(rows=120), {"evh": np.linspace(0.1, 0.2, 120)}, slice(None))
+    instance = replace(taken(selected, slice(3, None, 5)), topic=INSTANCE)
+    primary = changed(status(SELECTOR, instance_changed_count=0, primary_instance=0), {"timestamp": 11_000_000}, 1)
+    log = log_of(selected, instance, primary)
+    sites = changes_in(log)[Change(POSITION, "VehicleLocalPosition", "evh", kind)]
+
+    assert Rules(log, ()).catcher(tamper(log, kind, sites)) == ""
+    alone = [site for site in sites if site.key[0] == POSITION]
+    assert Rules(log, ()).catcher(tamper(log, kind, alone)) == "LPOS-PRIMARY"
+
+
+def test_a_sample_whose_timestamp_stands_still_arrives_where_it_was_logged(tmp_path):
+    maps, position, builder = changed(clean(FUSED, rows=2), {"timestamp": START_US}, 1), clean(), ULogBuilder()
+    for topic in (FUSED, POSITION):
+        builder.format_from_spec(topic, shipped_specs())
+    for trace in (taken(maps, slice(1)), position, taken(maps, slice(1, 2))):
+        builder.samples(trace.topic, trace.columns)
+    path = builder.write(tmp_path / "log.ulg")
+
+    first_us, second_us = _arrivals_us(path, read_log(path))[FUSED, 0]
+
+    assert first_us == START_US
+    assert position["timestamp"][-3] <= second_us <= position["timestamp"][-1]
