@@ -180,7 +180,9 @@ def same_counts(beside: Beside) -> Check:
     check &= expect("delta_alt", "delta_z negated", -beside.value("delta_z"))
     if "delta_terrain" in trace:
         terrain = ("delta_terrain", "delta_dist_bottom negated", -beside.value("delta_dist_bottom"))
-        repeats = trace["delta_terrain"] == trace["delta_alt"]
+        # PX4 mended that a month after it gave the flags this field.
+        is_old = "cs_heading_observable" not in trace.log.traces[FLAGS, trace.instance]
+        repeats = (trace["delta_terrain"] == trace["delta_alt"]) & is_old
         check &= expect(*terrain, ~repeats) & expect(*terrain, repeats).as_note(Erratum.TERRAIN_REPEATS_ALT.reason)
     return check
 

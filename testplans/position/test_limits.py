@@ -67,6 +67,12 @@ def test_flow_limits_with_other_sensors(sensors, capture, measure):
     measure(top, rows[top][-1], "m", low=RESERVE * reach_m - ROUNDING_M, high=reach_m)
     # Half of the sensor's 3 rad/s, seen from 2 m give or take a decimetre.
     measure("vxy_max", rows["vxy_max"][-1], "m/s", near=3, within=0.15)
+    if top == "hagl_max_xy":
+        # Since v1.16: nine tenths of a rangefinder's reach, and of what is left a tenth, but no more than 1 m.
+        usable_m = reach_m if reach_m == 25 else 0.9 * reach_m
+        measure(f"{top}, exactly", rows[top][-1], "m", near=max(0.9 * usable_m, usable_m - 1), within=ROUNDING_M)
+        off_m = np.abs(rows["vxy_max"] / 1.5 - np.maximum(rows["dist_bottom"], rows["hagl_min"])).max()
+        measure("the height that vxy_max stands for, off dist_bottom by", off_m, "m", high=ROUNDING_M)
 
     sensors.gnss.on()
     position.wait_for(**unlimited(position), within_s=5)

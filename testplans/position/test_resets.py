@@ -120,17 +120,20 @@ def test_magnetic_field_turns(sensors, capture, measure):
 
 @requirement("LPOS-RESET-DIST", "A jump in the distance to the ground is announced by one count and by its delta")
 # Ground that is taken to be smooth, or else the estimator would accept the step as a slope.
-@parameters(EKF2_MIN_RNG=2, EKF2_TERR_NOISE=0.5)
+@parameters(EKF2_MIN_RNG=2, EKF2_TERR_NOISE=0.5, EKF2_GPS_CTRL=GNSS_POSITION, EKF2_HGT_REF=BAROMETER)
 @needs("vehicle_local_position.dist_bottom_reset_counter")
 def test_ground_drops_away(sensors, capture, measure):
     position = capture("vehicle_local_position")
     sensors.rangefinder.on(2)
-    position.wait_for(dist_bottom_valid=True, within_s=5)
+    # With an origin there is a global position, whose terrain the rules hold to this reset.
+    sensors.gnss.on()
+    position.wait_for(dist_bottom_valid=True, xy_global=True, within_s=5)
     position.record(for_s=2)
 
     sensors.rangefinder.on(7)
 
     expect_reset(position, measure, "dist_bottom", 5, untouched=("xy", "vxy", "z", "vz", "heading"))
+    position.record(for_s=0.3)
 
 
 @requirement("LPOS-RESET-QUIET", "Small errors and short outages cause no reset")

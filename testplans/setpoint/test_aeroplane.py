@@ -1,20 +1,25 @@
-"""The figure of eight, which only an aeroplane flies."""
+"""The figure of eight and the held course, which only an aeroplane flies."""
 
 import math
 
+import numpy as np
 import pytest
 
 from px4hil import FirmwareError, mission, needs, parameters, requirement
 
 from .checks import (
+    ANSWER_S,
     FIGURE_OF_EIGHT,
     LOITER,
     ORBIT,
+    POSITION,
     measure_bearing,
     measure_copy,
     measure_direction,
     measure_setpoint,
+    place_at,
     spots,
+    wait_for_type,
     wait_until_current,
 )
 
@@ -32,6 +37,13 @@ SHAPES_M = {
     (3e38, 1e38): (3e38, 1e38),
 }
 ORIENTATIONS_DEG = {"in_range": (45, -100, 180, -180, 0), "beyond": (270, 180.1, -180.1, -765)}
+# The parameters of DO_SET_MODE for PX4's Guided Course.
+COURSE_MODE = (1, 4, 19)
+GUIDED_CHANGE_HEADING, OVER_GROUND = 43002, 0
+# In a tight turn the course changes by this much in the two cycles that the navigator may lag.
+TURNING_DEG = 10
+# And it flies this far, with room to spare.
+AHEAD_M = 4
 
 
 def circle(flight):
@@ -92,3 +104,30 @@ def test_figure_of_eight_orientation(flight, capture, measure, angles):
         else:
             current = wait_until_current(triplet, centre).current
             measure_bearing(measure, "orientation", current.loiter_orientation, orientation_deg)
+
+
+@requirement("SP-COURSE-HELD", "Course mode has the course that is flown, then each that is ordered, and Hold has none")
+@needs("real_firmware", "aeroplane", "position_setpoint_triplet.current.course")
+def test_course(flight, mavlink, capture, measure):
+    triplet, position = capture("position_setpoint_triplet"), capture("vehicle_local_position")
+    flight.hover()
+
+    mavlink.command("DO_SET_MODE", *COURSE_MODE)
+
+    held = triplet.wait_for(lambda rows: np.isfinite(rows["current.course"]), "a course", within_s=ANSWER_S)
+    rows = position.history()
+    row = np.flatnonzero(rows["timestamp"] <= held.timestamp)[-1]
+    off_rad = math.remainder(held.current.course - math.atan2(rows["vy"][row], rows["vx"][row]), math.tau)
+    measure("course less that flown", math.degrees(off_rad), "°", near=0, within=TURNING_DEG)
+    measure_setpoint(measure, "course", held.current, POSITION, place_at(position, held.timestamp), AHEAD_M)
+
+    for course_deg in (73.4, 291.7):
+        last_rad = held.current.course
+        mavlink.command(GUIDED_CHANGE_HEADING, OVER_GROUND, course_deg)
+        held = triplet.wait_for(
+            lambda rows, last=last_rad: rows["current.course"] != last, "a new course", within_s=ANSWER_S
+        )
+        measure_bearing(measure, "course", held.current.course, course_deg)
+
+    flight.hold()
+    measure.that("no course in Hold", math.isnan(wait_for_type(triplet, LOITER).current.course))

@@ -288,6 +288,12 @@ def test_a_selected_estimate_is_not_held_to_the_first_instances_flags():
     assert judge(log).violations == ()
 
 
+@pytest.mark.parametrize(("layout", "rules"), [({}, set()), ({"cs_heading_observable": 1}, {"GPOS-LOCAL-COUNT"})])
+def test_only_an_old_delta_terrain_may_repeat_delta_alt(layout, rules):
+    judgement = judged(GLOBAL, LOWER | {"flags": layout}, ONWARDS)
+    assert (broken(judgement), len(judgement.notes)) == (rules, 0 if rules else 1)
+
+
 def test_every_rule_has_a_case():
     assert {rule.id for rule in all_rules() if rule.built_in} == {case[0] for case in CASES}
 
