@@ -81,6 +81,10 @@ def test_only_empty_frames(sensors, capture):
 def test_many_frames_in_a_sample(sensors, capture):
     sensors.flow.repeat(PLAIN._replace(timespan_us=3907), rate_hz=250)
 
+    # A build that ends a sample by the frames' times, and not by their spans, sums 250.
     capture("vehicle_optical_flow").wait_for(
-        integration_timespan_us=256 * 3907, quality=PLAIN.quality, within_s=START_S
+        lambda rows: np.isin(rows["integration_timespan_us"], [250 * 3907, 256 * 3907]),
+        "a second's frames",
+        quality=PLAIN.quality,
+        within_s=START_S,
     )

@@ -35,8 +35,8 @@ DISTANCE_TOLERANCE_M = 0.2
 HEADING_TOLERANCE_DEG = 5
 
 LIFT_M, MOVE_M, TURN_DEG, LEG_S = 2, (3, -2, -1), (15, -12, 80), 3.5
-# Shorter than any sensor's time-out.
-GAP_S = 0.3
+# With the wait for the next reading, still shorter than any sensor's time-out, which is 0.4 s for the barometer.
+GAP_S = 0.2
 # An estimator that overlooked it would be off by 1.3 m after the turn.
 LEVER_M = 1
 ELSEWHERE, ELSEWHERE_HEADING_DEG = Place(-33.45, -70.67, 1570), -140
@@ -76,6 +76,8 @@ def case(row):
     if row["estimator"] == "selected":
         values |= {"SENS_IMU_MODE": 0, "EKF2_MULTI_IMU": 1}
     marks = [parameters(**values), *[needs("range_on_ground")] * ("rangefinder" in used)]
+    if used.get("gnss", 0) & (HEIGHT | POSITION) == HEIGHT:
+        marks.append(needs("gnss_height_alone"))
     return pytest.param(row, marks=marks, id=name(row))
 
 
@@ -119,7 +121,8 @@ def follow_path(sensors, vehicle, position, measure, row):
         measure(f"change in {field}", after[field] - before[field], "m", near=moved_m, within=POSITION_TOLERANCE_M)
         errors_m_s = rows[f"v{field}"] - [pose.velocity_m_s[axis] for pose in poses]
         measure(f"v{field} error", np.abs(errors_m_s).max(), "m/s", high=VELOCITY_TOLERANCE_M_S)
-    measure_angle(measure, "heading", after.heading, math.degrees(poses[-1].angles_rad[2]), HEADING_TOLERANCE_DEG)
+    heading_deg = math.degrees(poses[-1].angles_rad[2])
+    measure_angle(measure, f"heading on {row['aid']}", after.heading, heading_deg, HEADING_TOLERANCE_DEG)
     measure_resets(measure, before, after, "on the way", xy=0, z=0, heading=0)
     measure("flow's limits", flow_limits(rows)[-1], near=int(row["aid"] == "flow"))
     measure("dead_reckoning", after.dead_reckoning, near=0)

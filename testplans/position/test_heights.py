@@ -52,7 +52,7 @@ def test_range_as_reference(sensors, capture, measure):
     "LPOS-RANGE-JOINS", "A rangefinder that is the reference only at low speed joins without moving the height"
 )
 @parameters(EKF2_HGT_REF=RANGE, EKF2_RNG_CTRL=RANGE_WHEN_SLOW)
-@needs("range_on_ground")
+@needs("range_height_on_ground")
 def test_rangefinder_joins(sensors, capture, measure):
     position = capture("vehicle_local_position")
     before = position.wait_for(z_valid=True, within_s=START_S)

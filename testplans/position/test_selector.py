@@ -4,7 +4,7 @@ import numpy as np
 
 from px4hil import needs, parameters, requirement
 
-from .carried import BAROMETER, HEIGHT, POSITION, REJECTED_S, START_S, VELOCITY, VISION, YAW
+from .carried import AT_ONCE_S, BAROMETER, HEIGHT, POSITION, REJECTED_S, START_S, VELOCITY, VISION, YAW
 from .checks import boot_selector, two_estimators
 
 # One IMU is fed. In HIL mode a board's estimator would wait for ever for a second, and take the shell with it.
@@ -12,6 +12,8 @@ pytestmark = [needs("real_firmware"), parameters(SENS_IMU_MODE=0, EKF2_MULTI_IMU
 
 # More than an 8-bit counter holds, and far enough apart for the log to have each.
 RESETS, RESETS_HZ = 270, 40
+# Time for the estimator to take vision into use.
+CALM_S = 2.5
 DISTANCE_JITTER_M = 0.05
 
 
@@ -41,7 +43,7 @@ def test_counters_wrap(sensors, mavlink, capture, measure):
     position = capture("vehicle_local_position")
 
     def count(since_s):
-        return int(np.clip((since_s - 2.5) * RESETS_HZ, 0, RESETS))
+        return int(np.clip((since_s - CALM_S) * RESETS_HZ, 0, RESETS))
 
     def jumping(size):
         return lambda since_s: size * (count(since_s) % 2)
@@ -56,7 +58,7 @@ def test_counters_wrap(sensors, mavlink, capture, measure):
     )
     position.wait_for(xy_valid=True, z_valid=True, within_s=START_S)
 
-    rows = position.record(for_s=RESETS / RESETS_HZ + 2)
+    rows = position.record(for_s=CALM_S + RESETS / RESETS_HZ + AT_ONCE_S)
 
     for kind in ("xy", "z", "heading"):
         counted = (np.diff(rows[f"{kind}_reset_counter"].astype(int)) % 256).sum()

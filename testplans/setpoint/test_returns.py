@@ -57,6 +57,8 @@ def test_back_along_the_mission(flight, vehicle, mavlink, capture, measure):
 
     flight.return_home()
 
+    # Older builds begin at the nearest waypoint, which may be above home.
+    wait_until_current(triplet, places["C"])
     last = wait_until_near(triplet, home, within_s=LEG_S)
     measure_route(measure, triplet, waiting, places, ["C", "B", "A"])
     measure.that("nothing next on the way home", not last.next.valid)
@@ -72,7 +74,7 @@ def test_back_along_the_mission(flight, vehicle, mavlink, capture, measure):
 @pytest.mark.parametrize(
     "kind",
     [
-        pytest.param("landing", marks=parameters(RTL_TYPE=BY_LANDING)),
+        pytest.param("landing", marks=[parameters(RTL_TYPE=BY_LANDING), needs("return_by_plan")]),
         pytest.param("mission", marks=parameters(RTL_TYPE=BY_MISSION)),
     ],
 )
@@ -148,6 +150,7 @@ def test_cone(flight, mavlink, capture, measure):
 
 @requirement("SP-RETURN-RALLY", "A return to a rally point climbs on the present circle, to RTL_RETURN_ALT above it")
 @parameters(RTL_TYPE=BY_LANDING, RTL_RETURN_ALT=6)
+@needs("return_by_plan")
 def test_rally_point(flight, vehicle, capture, measure):
     triplet = capture("position_setpoint_triplet")
     flight.hover()
