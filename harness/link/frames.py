@@ -1,16 +1,18 @@
 """MAVLink framing for the hot paths.
 
 pymavlink builds an object for every packet, which costs more than the firmware's own step when sensors run at 250 Hz.
-So frames are cut and packed here, with pymavlink's tables and checksum, and become objects only when someone asks.
+So frames are cut and packed here, with pymavlink's tables, and become objects only when someone asks.
 """
 
 import struct
 from typing import NamedTuple
 
+from fastcrc.crc16 import mcrf4xx
+
 from px4hil.link.dialect import Message, mav
 
 _V1, _V2 = 0xFE, 0xFD
-_HEADER_BYTES = {_V1: 6, _V2: 10}
+_V1_HEADER_BYTES, _V2_HEADER_BYTES = 6, 10
 _CRC_BYTES = 2
 _SIGNATURE_BYTES = 13
 _V2_HEADER = struct.Struct("<BBBBBBBHB")
@@ -37,11 +39,6 @@ class Frame(NamedTuple):
         return self.raw[4 if self.raw[0] == _V2 else 2]
 
 
-def _crc(body: bytes, msgid: int) -> bytes:
-    crc: int = mav.x25crc(body + _CRC_EXTRA[msgid]).crc
-    return crc.to_bytes(_CRC_BYTES, "little")
-
-
 class Framer:
     """Cuts a byte stream into frames whose checksum holds, and skips everything else."""
 
@@ -54,27 +51,29 @@ class Framer:
     def feed(self, data: bytes) -> list[Frame]:
         data = self._pending + data
         frames = []
-        at = 0
-        while at < len(data):
-            header = _HEADER_BYTES.get(data[at])
-            if header is None:
+        at, size = 0, len(data)
+        while at < size:
+            if data[at] == _V2:
+                if (body := at + _V2_HEADER_BYTES) > size:
+                    break
+                _, length, flags, _, _, system, component, low, high = _V2_HEADER.unpack_from(data, at)
+                msgid, crc_at = low | high << 16, body + length
+                end = crc_at + _CRC_BYTES + _SIGNATURE_BYTES * (flags & 1)
+            elif data[at] == _V1:
+                if (body := at + _V1_HEADER_BYTES) > size:
+                    break
+                _, length, _, system, component, msgid = data[at:body]
+                crc_at = body + length
+                end = crc_at + _CRC_BYTES
+            else:
                 self._in_step, at = False, at + 1
                 continue
-            body = at + header
-            if body > len(data):
+            known = _CRC_EXTRA.get(msgid)
+            if end > size and (known or self._in_step):
                 break
-            crc_at = body + data[at + 1]
-            end = crc_at + _CRC_BYTES
-            if data[at] == _V2:
-                msgid, source = data[at + 7] | data[at + 8] << 8 | data[at + 9] << 16, at + 5
-                end += _SIGNATURE_BYTES * (data[at + 2] & 1)
-            else:
-                msgid, source = data[at + 5], at + 3
-            known = msgid in _CRC_EXTRA
-            if (known or self._in_step) and end > len(data):
-                break
-            if known and _crc(data[at + 1 : crc_at], msgid) == data[crc_at : crc_at + _CRC_BYTES]:
-                frames.append(Frame(msgid, data[source], data[source + 1], data[body:crc_at], data[at:end]))
+            if known and mcrf4xx(data[at + 1 : crc_at] + known) == data[crc_at] | data[crc_at + 1] << 8:
+                # Without the constructor of a named tuple, which costs as much as the rest of this loop.
+                frames.append(tuple.__new__(Frame, (msgid, system, component, data[body:crc_at], data[at:end])))
                 self._in_step = True
             # A message of another dialect has no checksum that we can verify. Its length is trusted only right after
             # a good frame; searching through it instead would find false starts, which hold up what follows.
@@ -85,6 +84,15 @@ class Framer:
             at = end
         self._pending = data[at:]
         return frames
+
+    def last(self, data: bytes, msgid: int) -> bytes:
+        """Feed, for the payload of the last frame of one kind. Only for a stream that cannot damage a frame."""
+        # As a rule that frame comes alone, and then there is nothing to cut or to verify.
+        if not self._pending and len(data) > _V2_HEADER_BYTES:
+            start, length, _, _, _, _, _, low, high = _V2_HEADER.unpack_from(data)
+            if start == _V2 and low | high << 16 == msgid and len(data) == _V2_HEADER_BYTES + length + _CRC_BYTES:
+                return data[_V2_HEADER_BYTES:-_CRC_BYTES]
+        return next((frame.payload for frame in reversed(self.feed(data)) if frame.msgid == msgid), b"")
 
 
 class Packer:
@@ -104,7 +112,7 @@ class Packer:
             + payload
         )
         sender.seq = (sender.seq + 1) & 0xFF
-        return frame + _crc(frame[1:], msgid)
+        return frame + mcrf4xx(frame[1:] + _CRC_EXTRA[msgid]).to_bytes(_CRC_BYTES, "little")
 
     def message(self, message: Message) -> bytes:
         frame = bytes(message.pack(self._encoder))

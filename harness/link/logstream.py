@@ -9,7 +9,7 @@ from px4hil.link.commands import RefusedError, enum_name, try_command
 from px4hil.link.dialect import mav
 from px4hil.link.frames import Frame
 from px4hil.link.link import Link, NoAnswerError, retrying
-from px4hil.releases.names import field_aliases, known_as, topic_in
+from px4hil.releases.names import field_aliases, known_as, topic_in, topic_names
 from px4hil.trace.decoder import Decoder
 from px4hil.trace.stream import Reassembler, StreamError
 from px4hil.trace.trace import Trace
@@ -36,6 +36,7 @@ class LogStream:
         self._recent: deque[bytes] = deque(maxlen=_REPEATED_PACKETS)
         self._broken = ""
         self._awaits_header = False
+        self._has_one_name: dict[str, bool] = {}
         self.packets = 0
         self.unproven = ""
         """What this way of capturing cannot show. A real stream shows everything."""
@@ -98,7 +99,9 @@ class LogStream:
             return known_as(topic, self._decoder.trace(self._own(topic), instance, start, stop))
 
     def _own(self, topic: str) -> str:
-        return topic_in(topic, self._decoder.fields)
+        if topic not in self._has_one_name:
+            self._has_one_name[topic] = len(topic_names(topic)) == 1
+        return topic if self._has_one_name[topic] else topic_in(topic, self._decoder.fields)
 
     def _start(self) -> None:
         # If an earlier stop was lost the stream is still on, and a start would bring no header.

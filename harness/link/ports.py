@@ -67,6 +67,11 @@ class PseudoTerminal(SerialPort):
         os.dup2(ours, self.serial.fileno(), inheritable=False)
         os.close(ours)
 
+    def read(self, timeout_s: float) -> bytes:
+        # pyserial would wait for the bytes a second time. The line cannot hang up while we hold its other end too.
+        ours = self.serial.fileno()
+        return os.read(ours, _READ_BYTES) if select.select([ours], [], [], timeout_s)[0] else b""
+
     def close(self) -> None:
         if self.serial.is_open:
             os.close(self._theirs)
@@ -78,7 +83,8 @@ class TcpPort:
         self.name = name
         self._socket = connection
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection.settimeout(_WRITE_TIMEOUT_S)
+        # With a time-out, Python would ask the kernel before each call whether it may make it.
+        connection.setblocking(False)
 
     def read(self, timeout_s: float) -> bytes:
         if not select.select([self._socket], [], [], timeout_s)[0]:
@@ -88,7 +94,14 @@ class TcpPort:
         raise ConnectionResetError("the other end closed the connection")
 
     def write(self, data: bytes) -> None:
-        self._socket.sendall(data)
+        try:
+            sent = self._socket.send(data)
+        except BlockingIOError:
+            sent = 0
+        if sent < len(data):
+            self._socket.settimeout(_WRITE_TIMEOUT_S)
+            self._socket.sendall(data[sent:])
+            self._socket.setblocking(False)
 
     def close(self) -> None:
         self._socket.close()

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from px4hil.link.dialect import mav
+from px4hil.link.dialect import Message, mav
 from px4hil.link.frames import Packer
 from px4hil.link.link import ground_station_heartbeat
 from px4hil.rig.sensors import Sensors
+from px4hil.rig.source import Source
 
 _HEARTBEAT_US = 1_000_000
 
@@ -23,26 +24,41 @@ class Feed:
 
     def simulated(self, now_us: int, packer: Packer) -> list[bytes]:
         """What only a controller in HIL mode takes. The first IMU comes last, because it moves a lockstep clock."""
-        sensors = self.sensors
-        frames = [packer.message(message) for source in sensors.simulated if (message := source.due(now_us))]
-        for imu in reversed(range(self.imus)):
+        sensors, imu = self.sensors, self.imus
+        frames = list(map(packer.message, _due(sensors.simulated, now_us)))
+        while imu:
+            imu -= 1
             frames.append(packer.raw(mav.MAVLINK_MSG_ID_HIL_SENSOR, sensors.inertial.payload(now_us, imu)))
         return frames
 
     def ordinary(self, now_us: int, packer: Packer) -> list[bytes]:
         """What any controller takes on its MAVLink link, in any mode."""
-        sensors = self.sensors
-        self.longest_pause_us, self._fed_us = max(self.longest_pause_us, now_us - self._fed_us), now_us
-        frames = [packer.message(message) for source in sensors.ordinary if (message := source.due(now_us))]
+        return list(map(packer.message, self.ordinary_messages(now_us)))
+
+    def ordinary_messages(self, now_us: int) -> list[Message]:
+        """The same, for a caller that sends them later and so cannot give them their sequence numbers yet."""
+        if now_us - self._fed_us > self.longest_pause_us:
+            self.longest_pause_us = now_us - self._fed_us
+        self._fed_us = now_us
+        messages = _due(self.sensors.ordinary, now_us)
         if not 0 <= now_us - self._beat_us < _HEARTBEAT_US:
             self._beat_us = now_us
-            frames.append(packer.message(ground_station_heartbeat()))
-        self.tick(now_us)
-        return frames
+            messages.append(ground_station_heartbeat())
+        if self.tickers:
+            self.tick(now_us)
+        return messages
 
     def tick(self, now_us: int) -> None:
         for tick in self.tickers:
             tick(now_us)
+
+
+def _due(sources: tuple[Source, ...], now_us: int) -> list[Message]:
+    messages = []
+    for source in sources:
+        if source.is_used and (message := source.due(now_us)):
+            messages.append(message)
+    return messages
 
 
 def idle_sensors() -> Sensors:

@@ -10,6 +10,7 @@ from px4hil.rig.source import Fed, Mounted, Scene
 STEP_US = 4000
 
 _HIL_SENSOR = struct.Struct("<Q13fIB")
+_IMU_ALONE = struct.Struct("<Q6f24xfIB")
 _IMU_BITS, _MAGNETOMETER_BITS, _BAROMETER_BITS, _AIRSPEED_BITS = 0x3F, 0x1C0, 0x1A00, 0x400
 # All but the IMU run at 50 Hz.
 _SLOW_EVERY = 5
@@ -103,19 +104,25 @@ class Imu(Mounted):
         self._scene.host.boot_afterwards()
         super().gap(for_s)
 
-    def read(self, now_us: int, imu: int) -> list[float]:
+    def read(self, now_us: int, imu: int) -> tuple[float, ...]:
         """The specific force and the rates."""
         pose, noise = self._pose(now_us), self._scene.noise
         if pose is not self._last:
             north, east, down = pose.acceleration_m_s2
             self._last, self._force_m_s2 = pose, pose.to_body((north, east, down - GRAVITY_M_S2))
-        gyro_noise = _GYRO_NOISE_RAD_S * (_HAND_SHAKE if pose.moving else 1)
+        gyro_noise = _GYRO_NOISE_RAD_S * _HAND_SHAKE if pose.moving else _GYRO_NOISE_RAD_S
         offset = imu * _FURTHER_IMU_OFFSET_M_S2
-        force = [value + offset + _ACCELEROMETER_NOISE_M_S2 * noise() for value in self._force_m_s2]
-        rates = [value + gyro_noise * noise() for value in pose.rates_rad_s]
-        if any(pose.velocity_m_s):
-            rates[2] += _SWAY_RAD_S * math.sin(math.tau * _SWAY_HZ * now_us / 1e6)
-        return force + rates
+        sway = _SWAY_RAD_S * math.sin(math.tau * _SWAY_HZ * now_us / 1e6) if any(pose.velocity_m_s) else 0.0
+        # Axis by axis, since this runs at every step and a loop would double its time.
+        (forward, right, down), (roll, pitch, yaw) = self._force_m_s2, pose.rates_rad_s
+        return (
+            forward + offset + _ACCELEROMETER_NOISE_M_S2 * noise(),
+            right + offset + _ACCELEROMETER_NOISE_M_S2 * noise(),
+            down + offset + _ACCELEROMETER_NOISE_M_S2 * noise(),
+            roll + gyro_noise * noise(),
+            pitch + gyro_noise * noise(),
+            yaw + gyro_noise * noise() + sway,
+        )
 
 
 class Inertial:
@@ -129,13 +136,15 @@ class Inertial:
     def payload(self, now_us: int, imu: int = 0) -> bytes:
         """One HIL_SENSOR. That of a further IMU has noise and an offset of its own, and nothing else in it."""
         motion, updated = self.imu.read(now_us, imu), 0 if self.imu.is_silent(now_us) else _IMU_BITS
-        field = static_hpa = dynamic_hpa = None
         self._steps += imu == 0
-        if imu == 0 and self._steps % _SLOW_EVERY == 0:
-            field = self.magnetometer.field_gauss(now_us)
-            static_hpa, dynamic_hpa = self.barometer.pressure_hpa(now_us), self.airspeed.pressure_hpa(now_us)
-            readings = ((field, _MAGNETOMETER_BITS), (static_hpa, _BAROMETER_BITS), (dynamic_hpa, _AIRSPEED_BITS))
-            updated |= sum(bits for reading, bits in readings if reading is not None)
+        if imu or self._steps % _SLOW_EVERY:
+            return _IMU_ALONE.pack(now_us, *motion, _TEMPERATURE_C, updated, imu)
+        if (field := self.magnetometer.field_gauss(now_us)) is not None:
+            updated |= _MAGNETOMETER_BITS
+        if (static_hpa := self.barometer.pressure_hpa(now_us)) is not None:
+            updated |= _BAROMETER_BITS
+        if (dynamic_hpa := self.airspeed.pressure_hpa(now_us)) is not None:
+            updated |= _AIRSPEED_BITS
         return _HIL_SENSOR.pack(
             now_us, *motion, *(field or (0, 0, 0)), static_hpa or 0, dynamic_hpa or 0, 0, _TEMPERATURE_C, updated, imu
         )

@@ -113,6 +113,8 @@ class Source(Fed):
         super().__init__(scene, name)
         self._read: Callable[[int], Message] | None = None
         self._period_us = self._sent_us = 0
+        self.is_used = False
+        """Whether it has ever been on. A test uses few of its sources, and the feed passes over the others."""
 
     def off(self) -> None:
         self._read = None
@@ -128,7 +130,7 @@ class Source(Fed):
 
     def _start(self, read: Callable[[int], Message], rate_hz: float, detail: str = "") -> None:
         self._period_us = round(1e6 / within("rate_hz", rate_hz, 0.001))
-        self._read = read
+        self._read, self.is_used = read, True
         self._scene.announce(f"{self._name} on{f': {detail}' if detail else ''}")
 
 

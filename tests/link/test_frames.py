@@ -54,3 +54,13 @@ def test_a_packed_payload_is_the_frame_that_pymavlink_makes():
     for count in range(300):
         frame = ours.raw(mav.MAVLINK_MSG_ID_TIMESYNC, bytes(8) + count.to_bytes(8, "little"))
         assert frame == theirs.message(mav.MAVLink_timesync_message(0, count))
+
+
+def test_the_last_frame_of_a_kind_is_found_however_the_stream_is_cut():
+    packer, kind = Packer(3, 4), mav.MAVLINK_MSG_ID_TIMESYNC
+    stream = packer.raw(kind, b"first") + FRAMES[0] + packer.raw(kind, b"last")
+    assert (Framer().last(stream, kind), Framer().last(FRAMES[0], kind)) == (b"last", b"")
+    for cut in range(len(stream)):
+        framer = Framer()
+        before, after = (framer.last(part, kind) for part in (stream[:cut], stream[cut:]))
+        assert (before, after) == (b"first" if cut >= 17 else b"", b"last")

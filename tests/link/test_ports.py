@@ -2,6 +2,7 @@
 
 import os
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -65,6 +66,18 @@ def test_a_closed_tcp_connection_is_a_lost_link():
     with pytest.raises(LostError, match=r"lost the link on tcp:127\.0\.0\.1"):
         link.poll(5)
     link.detach()
+
+
+def test_tcp_writes_all_of_what_does_not_fit_its_buffers():
+    data = bytes(range(251)) * 100_000
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor(1) as reader:
+        with closing(open_port(f"tcp:127.0.0.1:{server.getsockname()[1]}")) as port:
+            with server.accept()[0] as connection:
+                other_end = connection.makefile("rb")
+            came = reader.submit(other_end.read)
+            port.write(data)
+        with other_end:
+            assert came.result() == data
 
 
 def test_a_serial_port_has_one_user_and_can_vanish(terminal):
