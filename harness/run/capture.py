@@ -10,7 +10,7 @@ from px4hil.errors import InputError
 from px4hil.link.logstream import LogStream
 from px4hil.run.failures import Doubt
 from px4hil.run.resets import RESETS, Reset, announced
-from px4hil.run.samples import Sample, first_difference, matching, show, watched
+from px4hil.run.samples import Sample, check_values, first_difference, matching, show, watched
 from px4hil.run.timeline import Timeline
 from px4hil.trace.trace import Column, Trace
 
@@ -122,7 +122,7 @@ class Capture:
 
     def _try(self, values: dict[str, Any]) -> None:
         """On no samples, so that a slip is not blamed on a firmware that publishes none."""
-        matching(watched(self._stream.trace(self._topic, self._instance, 0, 0), lambda _: None), values)
+        check_values(watched(self._stream.trace(self._topic, self._instance, 0, 0), lambda _: None), values)
 
     def _await(self, condition: Condition, wanted: str, within_s: float, values: dict[str, Any]) -> int:
         timeline, span_us = self._timeline, self._timeline.span_us("within_s", within_s)
@@ -137,10 +137,12 @@ class Capture:
             # With the sample before, for conditions on a change.
             first = max(0, next_row - 1)
             rows = self._stream.trace(self._topic, self._instance, first)
-            met = condition(watched(rows, looked_at.append)) & (rows["timestamp"] <= deadline_us)
-            met &= rows["timestamp"] >= timeline.horizon_us
-            met[: next_row - first] = False
-            next_row = first + len(rows)
+            met = condition(watched(rows, looked_at.append))
+            seen, next_row = next_row - first, first + len(met)
+            if not np.count_nonzero(met):
+                return None
+            met = met & (rows["timestamp"] <= deadline_us) & (rows["timestamp"] >= timeline.horizon_us)
+            met[:seen] = False
             return first + int(met.argmax()) if met.any() else None
 
         with timeline.waiting(f"{self._name}: {wanted}, within {within_s:g} s") as step:

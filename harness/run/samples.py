@@ -75,11 +75,16 @@ def matching(trace: Trace, fields: Mapping[str, Any]) -> Column:
     """Which samples have all these values. NaN equals NaN, and a number is compared in its field's own precision."""
     mask = np.ones(len(trace), bool)
     for field, value in fields.items():
+        same = _same(trace[field], value)
+        mask &= same if same.ndim == 1 else same.all(axis=1)
+    return mask
+
+
+def check_values(trace: Trace, fields: Mapping[str, Any]) -> None:
+    """Raise unless a sample could have these values. The trace may be empty."""
+    for field, value in fields.items():
         if mistake := _unlike(trace[field], value):
             raise InputError(f"{field}={value!r}: {mistake}")
-        same = _same(trace[field], value)
-        mask &= same.all(axis=tuple(range(1, same.ndim)))
-    return mask
 
 
 def first_difference(found: Column, wanted: Any) -> tuple[str, str, str]:
@@ -108,7 +113,9 @@ def _unlike(column: Column, value: Any) -> str:
 
 
 def _same(column: Column, value: Any) -> Column:
-    wanted = np.asarray(value, column.dtype if column.dtype.kind == "f" else None)
+    if column.dtype.kind != "f":
+        return np.asarray(column == np.asarray(value))
+    wanted = np.asarray(value, column.dtype)
     same: Column = (column == wanted) | ((column != column) & (wanted != wanted))
     return same
 
