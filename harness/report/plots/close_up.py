@@ -4,12 +4,11 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from px4hil.gate.record import YES_OR_NO, Measurement, Observed
 from px4hil.report.plots.choice import column_of
-from px4hil.report.plots.scene import GREEN, RED, Scene, label, name_panel, time_figure
+from px4hil.report.plots.scene import Scene, label, name_panel, time_sheet
+from px4hil.report.plots.sheet import DASHED, GREEN, RED, Chart, Sheet
 from px4hil.report.plots.signals import draw_panel, panels_of
 from px4hil.trace.trace import Column, Trace
 
@@ -24,7 +23,7 @@ def is_plain(scene: Scene, seen: Observed) -> bool:
     return bool(trace and trace["timestamp"].any() and panels_of(trace, [column_of(seen)]))
 
 
-def close_up(scene: Scene) -> Figure | None:
+def close_up(scene: Scene) -> Sheet | None:
     if not scene.violations or not is_plain(scene, seen := scene.violations[0]):
         return None
     start_us, end_us = _span_us(scene, seen)
@@ -38,15 +37,15 @@ def close_up(scene: Scene) -> Figure | None:
     # The field alone, and then what it vouches for or counts.
     family = panels_of(trace, [field])[0]
     panels = [((field,), *family[1:])] if field in family[0] else [((field,), "", ""), family]
-    figure, stack = time_figure(scene, len(panels) + bool(derived), (start_us / 1e6, end_us / 1e6), close_up=True)
-    for axes, panel in zip(stack, panels, strict=False):
-        draw_panel(axes, trace, panel)
-        if axes is stack[0]:
-            _mark_offence(axes, trace, field, seen, with_limits=not derived)
-        name_panel(axes, f"{trace.name}.{', '.join(panel[0])}")
+    sheet = time_sheet(scene, len(panels) + bool(derived), (start_us / 1e6, end_us / 1e6), close_up=True)
+    for chart, panel in zip(sheet.charts, panels, strict=False):
+        draw_panel(chart, trace, panel)
+        if chart is sheet.charts[0]:
+            _mark_offence(chart, trace, field, seen, with_limits=not derived)
+        name_panel(sheet, chart, f"{trace.name}.{', '.join(panel[0])}")
     if derived:
-        _draw_measurement(stack[-1], derived, seen)
-    return figure
+        _draw_measurement(sheet, derived, seen)
+    return sheet
 
 
 def _span_us(scene: Scene, seen: Observed) -> tuple[int, int]:
@@ -78,14 +77,14 @@ def _is_among(value: float | None, column: Column) -> bool:
     return bool((column.astype(float) == value).any())
 
 
-def _mark_offence(axes: Axes, trace: Trace, field: str, seen: Observed, with_limits: bool) -> None:
+def _mark_offence(chart: Chart, trace: Trace, field: str, seen: Observed, with_limits: bool) -> None:
     times_us, values = trace["timestamp"], trace[field].astype(float).reshape(len(trace), -1)
     look, what = seen.look, "offending samples"
     if look is None:
         listed = [int(sample.get("timestamp", 0)) for sample in seen.finding.samples] or [seen.finding.timestamp]
         marked = np.broadcast_to(np.isin(times_us, listed)[:, None], values.shape)
         what = f"first {what}" if seen.finding.count > len(listed) else what
-        _draw_limits(axes, *_stated_limits(seen.finding.message))
+        _draw_limits(chart, *_stated_limits(seen.finding.message))
     else:
         marked = np.broadcast_to(((times_us >= look.start_us) & (times_us <= look.end_us))[:, None], values.shape)
         if with_limits and (look.low, look.high) != (None, None):
@@ -95,12 +94,12 @@ def _mark_offence(axes: Axes, trace: Trace, field: str, seen: Observed, with_lim
                 [-np.inf if look.low is None else look.low, np.inf if look.high is None else look.high], kind
             )
             marked = marked & ~((values >= low) & (values <= high))
-            _draw_limits(axes, look.low, look.high)
+            _draw_limits(chart, look.low, look.high)
         else:
             what = "samples read"
     rows, elements = (each[:: len(each) // _MAX_MARKS + 1] for each in np.nonzero(marked & np.isfinite(values)))
     if len(rows):
-        axes.plot(times_us[rows] / 1e6, values[rows, elements], "o", color=RED, markersize=3.5, label=what)
+        chart.add(times_us[rows] / 1e6, values[rows, elements], RED, what, kind="o", size_px=6)
 
 
 def _stated_limits(message: str) -> tuple[float | None, float | None]:
@@ -118,14 +117,14 @@ def _number(text: str) -> float | None:
     return value if np.isfinite(value) else None
 
 
-def _draw_limits(axes: Axes, low: float | None, high: float | None) -> None:
+def _draw_limits(chart: Chart, low: float | None, high: float | None) -> None:
     for limit in dict.fromkeys(limit for limit in (low, high) if limit is not None):
         name = "wanted" if low == high else "at least" if limit == low else "at most"
-        axes.axhline(limit, color=GREEN, linestyle="--", linewidth=1.2, label=f"{name} {limit:.6g}")
+        chart.add([0, 1], limit, GREEN, f"{name} {limit:.6g}", dashes=DASHED, across="x")
 
 
-def _draw_measurement(axes: Axes, measurement: Measurement, seen: Observed) -> None:
-    at_s, value = seen.finding.timestamp / 1e6, measurement.value or 0
-    _draw_limits(axes, measurement.low, measurement.high)
-    axes.plot([at_s], [value], "o", color=RED, label=f"measured {value:.6g}")
-    name_panel(axes, label(f"{measurement.name}{measurement.unit and f', {measurement.unit}'}"))
+def _draw_measurement(sheet: Sheet, measurement: Measurement, seen: Observed) -> None:
+    chart, at_s, value = sheet.charts[-1], seen.finding.timestamp / 1e6, measurement.value or 0
+    _draw_limits(chart, measurement.low, measurement.high)
+    chart.add(at_s, value, RED, f"measured {value:.6g}", kind="o", size_px=9)
+    name_panel(sheet, chart, label(f"{measurement.name}{measurement.unit and f', {measurement.unit}'}"))

@@ -3,21 +3,20 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from px4hil.gate.record import CaseRecord
 from px4hil.report.plots.choice import wanted_topics
 from px4hil.report.plots.close_up import close_up, is_plain
 from px4hil.report.plots.flow import flow_against_gyro
-from px4hil.report.plots.scene import Scene, as_png
+from px4hil.report.plots.scene import Scene
 from px4hil.report.plots.sectors import sectors
 from px4hil.report.plots.setpoints import top_view
+from px4hil.report.plots.sheet import Sheet
 from px4hil.report.plots.signals import signals
 from px4hil.report.text import printable
 from px4hil.trace.reader import read_log
 from px4hil.trace.trace import Log
 
-_PLOTS: dict[str, Callable[[Scene], Figure | None]] = {
+_PLOTS: dict[str, Callable[[Scene], Sheet | None]] = {
     "Sectors": sectors,
     "Failure": close_up,
     "Signals": signals,
@@ -35,14 +34,14 @@ def draw(case: CaseRecord, logs: Mapping[str, Log | Path], rehearsal: bool) -> d
             decoded = log if isinstance(log, Log) else read_log(log, wanted_topics(case).__contains__)
             scene = Scene.of(case, name, decoded)
             for title, plot in _in_order(scene):
-                if figure := plot(scene):
-                    pictures[f"{title}{of_log}.png"] = as_png(figure, rehearsal)
+                if sheet := plot(scene):
+                    pictures[f"{title}{of_log}.png"] = sheet.png(rehearsal)
         except Exception as error:  # The log of broken firmware can hold anything, and the result matters more.
             pictures[f"Why a plot{of_log} is missing.txt"] = printable(f"{type(error).__name__}: {error}").encode()
     return pictures
 
 
-def _in_order(scene: Scene) -> list[tuple[str, Callable[[Scene], Figure | None]]]:
+def _in_order(scene: Scene) -> list[tuple[str, Callable[[Scene], Sheet | None]]]:
     """The first is the one that a failure shows under its message."""
     first = scene.violations[:1]
     about_a_scan = all(seen.finding.topic.startswith("obstacle") and not is_plain(scene, seen) for seen in first)

@@ -1,18 +1,15 @@
 """The scan that was sent beside the map that the firmware fused from it, nose up."""
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Patch
 
-from px4hil.report.plots.scene import BLUE, FONT_PT, GREY, RED, WIDTH_IN, Scene, label
+from px4hil.report.plots.scene import Scene, label
+from px4hil.report.plots.sheet import BLUE, GREY, LARGE_PX, RED, WHITE, WIDTH_PX, Chart, Shape, Sheet, points
 from px4hil.trace.trace import Column, Trace
 
 _TOPICS = {"Scan": "obstacle_distance", "Fused": "obstacle_distance_fused"}
 _UNKNOWN_CM = 0xFFFF
 _BODY_FRAME = 12
+_TOP_PX, _SIDE_PX = 90, 380
 _FILLS = {
     "free up to an obstacle": "#b9d6ee",
     "clear": "#a9dcb9",
@@ -22,24 +19,26 @@ _FILLS = {
 }
 
 
-def sectors(scene: Scene) -> Figure | None:
+def sectors(scene: Scene) -> Sheet | None:
     traces = {title: trace for title, topic in _TOPICS.items() if (trace := scene.trace(topic))}
     if not traces or scene.fields.keys().isdisjoint(_TOPICS.values()):
         return None
     rows = _moment(scene, traces)
-    figure = Figure((WIDTH_IN, 5.3))
+    sheet = Sheet(530)
     reach_m = max(_reach_m(trace, rows[title]) for title, trace in traces.items())
     for place, (title, trace) in enumerate(traces.items()):
-        axes = figure.add_axes(((place + 0.08) / len(traces), 0.11, 0.84 / len(traces), 0.72), aspect="equal")
-        _draw(axes, trace, rows[title], reach_m, _turn_deg(scene, trace, rows[title]), title)
+        chart = sheet.chart((place + 0.5) * WIDTH_PX / len(traces) - _SIDE_PX / 2, _TOP_PX, _SIDE_PX, _SIDE_PX)
+        chart.limits, chart.ticks = dict.fromkeys("xy", (-1.15 * reach_m, 1.15 * reach_m)), {}
+        turn_deg = _turn_deg(scene, trace, rows[title])
+        _draw(chart, trace, rows[title], reach_m, turn_deg or 0)
+        _draw_scale(sheet, chart, reach_m, "north" if turn_deg is None else "nose")
+        for line, text in enumerate(_heading(trace, rows[title], title)):
+            sheet.write(chart.left + _SIDE_PX / 2, _TOP_PX - 28 + 16 * line, text, anchor=0.5, size_px=LARGE_PX)
     for finding in [finding for finding in scene.findings if finding.topic in _TOPICS.values()][:1]:
-        figure.text(
-            0.5, 0.96, label(f"{finding.rule}: {finding.message}", 145), color=RED, ha="center", fontsize=FONT_PT - 0.5
-        )
-    key = [Line2D([], [], color=BLUE, marker="o", linestyle="", markersize=4, label="obstacle")]
-    fills = [Patch(color=colour, label=name) for name, colour in _FILLS.items()]
-    figure.legend(handles=[*key, *fills], loc="lower center", ncols=6, frameon=False, fontsize=FONT_PT)
-    return figure
+        sheet.write(WIDTH_PX / 2, 18, label(f"{finding.rule}: {finding.message}", 145), RED, anchor=0.5)
+    fills = [Shape(points(0, 0), colour, name, "area") for name, colour in _FILLS.items()]
+    sheet.key(WIDTH_PX / 2, 505, [Shape(points(0, 0), BLUE, "obstacle", "o", 6), *fills], anchor=0.5)
+    return sheet
 
 
 def _moment(scene: Scene, traces: dict[str, Trace]) -> dict[str, int]:
@@ -74,44 +73,54 @@ def _turn_deg(scene: Scene, trace: Trace, row: int) -> float | None:
     return -heading_deg if np.isfinite(heading_deg) else None
 
 
-def _draw(axes: Axes, trace: Trace, row: int, reach_m: float, turn_deg: float | None, title: str) -> None:
+def _draw(chart: Chart, trace: Trace, row: int, reach_m: float, turn_deg: float) -> None:
     width_deg, offset_deg = float(trace["increment"][row]), float(trace["angle_offset"][row])
     distances_cm, far_cm = trace["distances"][row].astype(int), int(trace["max_distance"][row])
-    axes.add_patch(Circle((0, 0), reach_m, color=_FILLS["unknown"], linewidth=0, zorder=0))
-    if np.isfinite([width_deg, offset_deg]).all():
-        centres_deg = offset_deg + (turn_deg or 0) + width_deg * np.arange(len(distances_cm))
-        unknown = distances_cm == _UNKNOWN_CM
-        obstacle = ~unknown & (distances_cm <= far_cm)
-        kinds = np.select([obstacle, unknown, distances_cm == far_cm + 1], [0, 2, 1], 3)
-        radii_m = np.where(obstacle, distances_cm / 100, reach_m)
-        seen = np.flatnonzero(~unknown)
-        wedges = [_wedge(centres_deg[index], width_deg, radii_m[index]) for index in seen]
-        fills = np.array(list(_FILLS.values()))[kinds[seen]]
-        axes.add_collection(
-            PolyCollection(wedges, facecolors=fills, edgecolors="white", linewidths=0.3 * (abs(width_deg) > 2))
-        )
-        # Without these, an obstacle at 0 cm would look like an unknown sector.
-        shadows = [_wedge(centre_deg, width_deg, reach_m) for centre_deg in centres_deg[obstacle]]
-        axes.add_collection(PolyCollection(shadows, color=_FILLS["behind an obstacle"], linewidths=0.3, zorder=0.5))
-        axes.plot(*_point(centres_deg[obstacle], radii_m[obstacle]).T, "o", color=BLUE, markersize=3)
-    for part in (0.5, 1):
-        axes.plot(*_point(np.arange(361), part * reach_m).T, color=GREY, linewidth=0.4)
-        east_m, north_m = _point(np.array(135), part * reach_m)
-        axes.annotate(f" {part * reach_m:g} m", (east_m, north_m), color=GREY, fontsize=FONT_PT - 1, va="top")
-    for bearing_deg, name in ((0, "north" if turn_deg is None else "nose"), (90, "90°"), (180, "180°"), (270, "270°")):
-        east_m, north_m = _point(np.array(bearing_deg), 1.09 * reach_m)
-        axes.annotate(name, (east_m, north_m), ha="center", va="center", fontsize=FONT_PT - 1)
-    axes.set(xlim=(-1.15 * reach_m, 1.15 * reach_m), ylim=(-1.15 * reach_m, 1.15 * reach_m))
-    axes.set_axis_off()
+    chart.add(*_point(np.arange(361), reach_m), _FILLS["unknown"], kind="area")
+    if not np.isfinite([width_deg, offset_deg]).all():
+        return
+    centres_deg = offset_deg + turn_deg + width_deg * np.arange(len(distances_cm))
+    known, obstacle = distances_cm != _UNKNOWN_CM, distances_cm <= min(far_cm, _UNKNOWN_CM - 1)
+    clear = known & (distances_cm == far_cm + 1)
+    radii_m = np.where(obstacle, distances_cm / 100, reach_m)
+    # Without the first of these, an obstacle at 0 cm would look like an unknown sector.
+    for name, chosen, to_m in (
+        ("behind an obstacle", obstacle, np.full_like(radii_m, reach_m)),
+        ("free up to an obstacle", obstacle, radii_m),
+        ("clear", clear, radii_m),
+        ("out of range", known & ~obstacle & ~clear, radii_m),
+    ):
+        chart.add(*_wedges(centres_deg[chosen], width_deg, to_m[chosen]), _FILLS[name], name, kind="area")
+    if abs(width_deg) > 2:
+        chart.add(*_wedges(centres_deg[known], width_deg, radii_m[known]), WHITE, size_px=0.4)
+    chart.add(*_point(centres_deg[obstacle], radii_m[obstacle]), BLUE, "obstacle", kind="o", size_px=5)
+
+
+def _draw_scale(sheet: Sheet, chart: Chart, reach_m: float, top: str) -> None:
+    for radius_m in (reach_m / 2, reach_m):
+        chart.add(*_point(np.arange(361), radius_m), GREY, size_px=0.55)
+        x, y = chart.pixels(_point(np.array(135), radius_m))
+        sheet.write(x + 4, y + 6, f"{radius_m:g} m", GREY)
+    for bearing_deg, name in ((0, top), (90, "90°"), (180, "180°"), (270, "270°")):
+        x, y = chart.pixels(_point(np.array(bearing_deg), 1.09 * reach_m))
+        sheet.write(x, y, name, anchor=0.5)
+
+
+def _heading(trace: Trace, row: int, title: str) -> tuple[str, str]:
     frame = "body frame" if trace["frame"][row] == _BODY_FRAME else "north aligned"
-    geometry = f"{frame}, {width_deg:g}° sectors from {offset_deg:g}°, up to {far_cm} cm"
-    axes.set_title(f"{title}: {trace.name} at {trace['timestamp'][row] / 1e6:.3f} s\n{geometry}", fontsize=FONT_PT)
+    geometry = f"{float(trace['increment'][row]):g}° sectors from {float(trace['angle_offset'][row]):g}°"
+    return (
+        f"{title}: {trace.name} at {trace['timestamp'][row] / 1e6:.3f} s",
+        f"{frame}, {geometry}, up to {int(trace['max_distance'][row])} cm",
+    )
 
 
-def _wedge(centre_deg: float, width_deg: float, radius_m: float) -> Column:
-    return np.vstack([[0, 0], _point(centre_deg + width_deg * np.linspace(-0.5, 0.5, 5), radius_m)])
+def _wedges(centres_deg: Column, width_deg: float, radii_m: Column) -> tuple[Column, Column]:
+    """From the middle, along the arc and back."""
+    bearings_deg = centres_deg[:, None] + width_deg * np.array([0, -0.5, -0.25, 0, 0.25, 0.5, 0])
+    return _point(bearings_deg, radii_m[:, None] * [0, 1, 1, 1, 1, 1, 0])
 
 
-def _point(bearing_deg: Column, radius_m: Column | float) -> Column:
+def _point(bearing_deg: Column, radius_m: Column | float) -> tuple[Column, Column]:
     """Bearings run clockwise from the top."""
-    return np.stack([radius_m * np.sin(np.radians(bearing_deg)), radius_m * np.cos(np.radians(bearing_deg))], axis=-1)
+    return radius_m * np.sin(np.radians(bearing_deg)), radius_m * np.cos(np.radians(bearing_deg))

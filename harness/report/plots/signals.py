@@ -3,22 +3,9 @@
 from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from px4hil.report.plots.scene import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    Scene,
-    draw_line,
-    label,
-    name_panel,
-    time_figure,
-    timed,
-)
+from px4hil.report.plots.scene import Scene, draw_line, label, name_panel, time_sheet, timed
+from px4hil.report.plots.sheet import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, Chart, Limits, Sheet
 from px4hil.trace.trace import Column, Trace
 
 MAX_PANELS = 6
@@ -44,7 +31,7 @@ _PUBLISHED_ON_CHANGE = ("position_setpoint_triplet",)
 Panel = tuple[tuple[str, ...], str, str]
 
 
-def signals(scene: Scene) -> Figure | None:
+def signals(scene: Scene) -> Sheet | None:
     panels = [
         (trace, panel)
         for topic, fields in scene.fields.items()
@@ -56,11 +43,11 @@ def signals(scene: Scene) -> Figure | None:
     times_s = np.concatenate(
         [timed(trace)[1] for trace in (*scene.log.instances("vehicle_local_position"), *(t for t, _ in panels))]
     )
-    figure, stack = time_figure(scene, len(panels), (times_s.min(), times_s.max()))
-    for axes, (trace, panel) in zip(stack, panels, strict=True):
-        draw_panel(axes, trace, panel)
-        name_panel(axes, f"{trace.name}.{', '.join(panel[0])}")
-    return figure
+    sheet = time_sheet(scene, len(panels), (times_s.min(), times_s.max()))
+    for chart, (trace, panel) in zip(sheet.charts, panels, strict=True):
+        draw_panel(chart, trace, panel)
+        name_panel(sheet, chart, f"{trace.name}.{', '.join(panel[0])}")
+    return sheet
 
 
 def panels_of(trace: Trace, fields: list[str]) -> list[Panel]:
@@ -83,11 +70,11 @@ def _is_drawable(column: Column) -> bool:
     return column.dtype.kind in "biuf" and column[0].size <= MAX_ARRAY_LENGTH
 
 
-def draw_panel(axes: Axes, trace: Trace, panel: Panel) -> None:
+def draw_panel(chart: Chart, trace: Trace, panel: Panel) -> None:
     names, flag, counter = panel
     rows, time_s = timed(trace)
     if trace.topic in _PUBLISHED_ON_CHANGE:
-        rows, time_s = np.append(rows, rows[-1]), np.append(time_s, max(time_s[-1], axes.get_xlim()[1]))
+        rows, time_s = np.append(rows, rows[-1]), np.append(time_s, max(time_s[-1], chart.limits["x"][1]))
     lines = {
         name if trace[name].ndim == 1 else f"{name}[{index}]": values
         for name in names
@@ -95,40 +82,29 @@ def draw_panel(axes: Axes, trace: Trace, panel: Panel) -> None:
         for index, values in enumerate(trace[name][rows].astype(float).reshape(len(rows), -1).T)
     }
     for (name, values), colour in zip(lines.items(), cycle((BLUE, ORANGE, PURPLE, GREY))):
-        draw_line(axes, time_s, values, colour, label(name) if len(lines) > 1 else "")
+        draw_line(chart, time_s, values, colour, label(name) if len(lines) > 1 else "")
     first = next(iter(lines.values()))
     if flag in trace:
-        _band(axes, time_s, trace[flag][rows].astype(bool), (0, 1), GREEN, flag, 0.13)
-    _band(axes, time_s, np.isposinf(first), (0.94, 0.06), PURPLE, "+infinity")
-    _band(axes, time_s, np.isneginf(first), (0, 0.06), ORANGE, "-infinity")
-    _band(axes, time_s, np.isnan(first), (0, 0.06), GREY, "NaN")
+        _band(chart, time_s, trace[flag][rows].astype(bool), (0, 1), GREEN, flag, 0.13)
+    _band(chart, time_s, np.isposinf(first), (0.94, 1), PURPLE, "+infinity")
+    _band(chart, time_s, np.isneginf(first), (0, 0.06), ORANGE, "-infinity")
+    _band(chart, time_s, np.isnan(first), (0, 0.06), GREY, "NaN")
     if counter in trace:
         resets_s = time_s[1:][np.diff(trace[counter][rows]) != 0]
         name = f"{counter} changes" if len(resets_s) else f"{counter} stays at {trace[counter][0]}"
-        axes.plot(
-            resets_s,
-            np.full(len(resets_s), 0.93),
-            "v",
-            color="black",
-            markersize=5,
-            transform=axes.get_xaxis_transform(),
-            label=name,
-        )
+        chart.add(resets_s, 0.93, BLACK, name, kind="v", size_px=8, across="y")
     if trace[names[0]].dtype == bool:
-        axes.set_yticks([0, 1], ["false", "true"])
-        axes.set_ylim(-0.2, 1.2)
+        chart.ticks["y"], chart.limits["y"] = {0: "false", 1: "true"}, (-0.2, 1.2)
     elif not np.isfinite(list(lines.values())).any():
-        axes.set_yticks([])
+        chart.ticks["y"] = {}
 
 
 def _band(
-    axes: Axes, time_s: Column, on: Column, extent: tuple[float, float], colour: str, name: str, alpha: float = 0.6
+    chart: Chart, time_s: Column, on: Column, heights: Limits, colour: str, name: str, alpha: float = 0.6
 ) -> None:
-    """Shade the times at which `on` holds. `extent` is the bottom and the height, as parts of the panel."""
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
-    bounds_s = time_s[np.minimum(edges, len(time_s) - 1)].reshape(-1, 2)
-    spans = [(start_s, end_s - start_s) for start_s, end_s in bounds_s]
-    if spans or extent == (0, 1):
-        transform = axes.get_xaxis_transform()
-        key = label(name if spans else f"{name} (never)")
-        axes.broken_barh(spans, extent, transform=transform, color=colour, alpha=alpha, linewidth=0, label=key)
+    """Shade the times at which `on` holds, between two shares of the panel's height."""
+    if on.any():
+        edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+        chart.shade(time_s[np.minimum(edges, len(time_s) - 1)], colour, label(name), heights, alpha=alpha)
+    elif heights == (0, 1):
+        chart.shade([], colour, label(f"{name} (never)"), alpha=alpha)
