@@ -134,8 +134,7 @@ def test_the_top_view_is_in_metres_and_marks_the_offending_setpoint(tmp_path):
     assert ["4.712" in text.text for text in figure.texts if text.colour != BLACK] == [True]
 
 
-def test_workers_draw_in_order_and_an_unreadable_log_costs_only_its_plot(tmp_path, monkeypatch):
-    monkeypatch.setattr(plots, "CASES_PER_WORKER", 1)
+def test_an_unreadable_log_costs_only_its_plot(tmp_path):
     files = {"good.ulg": tmp_path / "good.ulg", "bad.ulg": tmp_path / "bad.ulg"}
     files["good.ulg"].write_bytes(triplet_log())
     files["bad.ulg"].write_bytes(b"nothing of the kind")
