@@ -200,7 +200,7 @@ def _round_values(low: float, high: float, steps: int) -> dict[float, str]:
 class _Canvas:
     def __init__(self, height: int) -> None:
         self._renderer: Any = RendererAgg(WIDTH_PX, height, _DPI)  # type: ignore[no-untyped-call]
-        self._pixels = np.asarray(self._renderer.buffer_rgba())
+        self._pixels = np.asarray(self._renderer.buffer_rgba())  # type: ignore[no-untyped-call]
         self._pixels.fill(255)
         self._upright = Affine2D().scale(1, -1).translate(0, height)
 
