@@ -97,7 +97,7 @@ def test_each_pair(sensors, vehicle, capture, measure, row):
 
 
 def follow_path(sensors, vehicle, position, measure, row):
-    used, start = sources(row), HOME
+    used, start, height = sources(row), HOME, f"with height from {row['height']}"
     if row["circumstance"] == "elsewhere":
         vehicle.start_at(start := ELSEWHERE, ELSEWHERE_HEADING_DEG)
     for sensor in used:
@@ -106,6 +106,9 @@ def follow_path(sensors, vehicle, position, measure, row):
         getattr(sensors, sensor).on()
     position.wait_for(v_xy_valid=True, within_s=START_S)
     before = lift(sensors, position, LIFT_M)
+    if row["aid"] == "flow" and not np.isfinite(before.vxy_max):
+        measure.that(f"flow to be fused {height}", False, "vxy_max is not finite")
+        return
 
     sensors.body.move(*MOVE_M, over_s=LEG_S)
     sensors.body.turn(*TURN_DEG, over_s=LEG_S)
@@ -132,5 +135,5 @@ def follow_path(sensors, vehicle, position, measure, row):
     if "rangefinder" in used:
         height_m = START_HEIGHT_M + LIFT_M - MOVE_M[2]
         measure("dist_bottom", after.dist_bottom, "m", near=height_m, within=DISTANCE_TOLERANCE_M)
-        measure("dist_bottom_valid", after.dist_bottom_valid, near=1)
-        measure("the range bit", after.dist_bottom_sensor_bitfield & RANGE_BIT, near=RANGE_BIT)
+        measure(f"dist_bottom_valid {height}", after.dist_bottom_valid, near=1)
+        measure(f"the range bit {height}", after.dist_bottom_sensor_bitfield & RANGE_BIT, near=RANGE_BIT)

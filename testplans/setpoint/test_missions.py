@@ -16,9 +16,7 @@ from .checks import (
 
 ACCEPTANCE_M = 1
 LEG_S = 15
-# Older firmware sets home again after lift-off, by when SIH's noise has moved its height by up to 1.2 m.
-HOME_TOLERANCE_M = 1.75
-# Well above that, so that a later height which counted from the vehicle would show.
+# High enough that a later height which counted from the vehicle would show.
 TAKEOFF_M = 4
 
 pytestmark = parameters(NAV_ACC_RAD=ACCEPTANCE_M)
@@ -53,9 +51,12 @@ def test_waypoints_move_through_the_triplet(flight, capture, measure):
 
 
 @requirement("SP-MISSION-TYPES", "A mission takes off, loiters and lands with those types, at heights above home")
-def test_mission_from_ground_to_ground(flight, capture, measure):
+def test_mission_from_ground_to_ground(flight, vehicle, capture, measure):
     triplet = capture("position_setpoint_triplet")
     flight.on_ground()
+    # Arming sets home, unless a mission is under way. Left alone, newer builds would move it by metres in flight.
+    flight.arm()
+    vehicle.set_parameters(COM_HOME_EN=0)
     home = flight.here()
     pause, field = home.offset(north_m=-2), home.offset(north_m=-2, east_m=3)
 
@@ -71,6 +72,6 @@ def test_mission_from_ground_to_ground(flight, capture, measure):
     measure_setpoint(measure, "takeoff", takeoff, TAKEOFF, home.offset(up_m=TAKEOFF_M), OWN_PLACE_TOLERANCE_M)
     loiter = wait_until_current(triplet, pause, within_s=LEG_S).current
     measure("loiter type", loiter.type, near=LOITER)
-    measure("loiter height", loiter.alt - home.alt_m, "m", near=6, within=HOME_TOLERANCE_M)
+    measure("loiter height", loiter.alt - home.alt_m, "m", near=6, within=OWN_PLACE_TOLERANCE_M)
     measure_setpoint(measure, "land", wait_for_type(triplet, LAND, within_s=LEG_S).current, LAND, field)
     flight.on_ground()

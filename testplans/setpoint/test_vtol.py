@@ -15,6 +15,7 @@ STAGE_S = 60
 def test_mission_as_an_aeroplane(flight, capture, measure):
     triplet = capture("position_setpoint_triplet")
     flight.hover()
+    multicopter = capture("vehicle_status").wait_for(within_s=2).vehicle_type
     flight.go_to(flight.here().offset(up_m=CLIMB_M))
     flight.transition("aeroplane")
     start = flight.here()
@@ -28,4 +29,4 @@ def test_mission_as_an_aeroplane(flight, capture, measure):
     approach = wait_until_current(triplet, field, within_s=STAGE_S).current
     measure("type of the approach", approach.type, near=POSITION)
     measure_setpoint(measure, "land", wait_for_type(triplet, LAND, within_s=STAGE_S).current, LAND, field)
-    measure("vehicle_type as it lands", capture("vehicle_status").latest().vehicle_type, near=1)
+    measure("vehicle_type as it lands", capture("vehicle_status").latest().vehicle_type, near=multicopter)

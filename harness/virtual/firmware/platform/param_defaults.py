@@ -4,6 +4,7 @@ _MODELLED: dict[str, float] = {
     "COM_ARM_HFLT_CHK": 1,
     "COM_DISARM_LAND": 2.0,
     "COM_DISARM_PRFLT": 10.0,
+    "COM_HOME_EN": 1,
     "COM_RC_LOSS_T": 0.5,
     "CP_DIST": -1.0,
     "EKF2_BARO_CTRL": 1,
