@@ -23,6 +23,8 @@ KINDS = range(ord("A"), ord("Z") + 1)
 """Those that exist and those that a later version of ULog may add."""
 OPENS_DATA_SECTION = (SUBSCRIPTION, TEXT, TAGGED_TEXT)
 
+SYNC_RECORD = HEADER.pack(8, SYNC) + b"\x2f\x73\x13\x20\x25\x0c\xbb\x12"
+
 Bytes = bytes | bytearray
 
 _KEY = rb".\w{1,32}(?:\[\d{1,5}\])? [!-~]"
@@ -43,7 +45,7 @@ _SHAPES = {
         (PARAMETER, 4, 264, _KEY),
         (DEFAULT, 5, 265, rb"." + _KEY),
         (UNSUBSCRIPTION, 2, 2, rb""),
-        (SYNC, 8, 8, re.escape(b"\x2f\x73\x13\x20\x25\x0c\xbb\x12")),
+        (SYNC, 8, 8, re.escape(SYNC_RECORD[HEADER_BYTES:])),
     )
 }
 KNOWN_KINDS = bytes([DATA, *_SHAPES])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from px4hil.trace import records
 from px4hil.trace.catalog import Subscription
-from px4hil.trace.records import DATA, HEADER, HEADER_BYTES, KINDS, MAX_RECORD_BYTES, SAMPLE_OFFSET, UINT16
+from px4hil.trace.records import DATA, HEADER, HEADER_BYTES, KINDS, MAX_RECORD_BYTES, SAMPLE_OFFSET, SYNC_RECORD, UINT16
 
 Offsets = NDArray[np.intp]
 
@@ -56,7 +56,11 @@ class Window:
         if self.is_last:
             starts, ends = (each[ends <= len(data)] for each in (starts, ends))
         self._starts = starts
-        lasts = np.append(np.flatnonzero(ends[:-1] != starts[1:]), len(starts) - 1)[: len(starts)]
+        breaks = np.flatnonzero(ends[:-1] != starts[1:])
+        # The logger writes a sync record twice a second. It says nothing, so a run goes on across it.
+        synced = starts[breaks + 1] - ends[breaks] == len(SYNC_RECORD)
+        synced[synced] = self.at_every_byte(f"S{len(SYNC_RECORD)}")[ends[breaks[synced]]] == SYNC_RECORD
+        lasts = np.append(breaks[~synced], len(starts) - 1)[: len(starts)]
         self._run_lasts, self._run_ends = lasts.tolist(), ends[lasts].tolist()
 
     def identifiers(self, starts: Offsets) -> NDArray[np.uint16]:

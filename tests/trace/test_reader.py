@@ -57,6 +57,15 @@ def test_only_the_topics_asked_for_are_kept(read):
     assert set(read(two_topics(10), lambda topic: topic == "slow").traces) == {("slow", 0)}
 
 
+@pytest.mark.parametrize(("last", "whole"), [(b"\x12", True), (b"\0", False), (b"\x13", False)])
+def test_samples_go_on_across_a_sync_record_but_not_across_a_damaged_one(read, last, whole):
+    # Far enough in for the scan to know the subscription.
+    log = ticks(counter(), *range(1, 30_000))
+    log.add("S", b"\x2f\x73\x13\x20\x25\x0c\xbb" + last)
+    log = read(ticks(log, *range(30_000, 30_100)))
+    assert (not log.damage, seconds(log) == list(range(1, 30_100))) == (whole, whole)
+
+
 def test_a_dropout_is_a_gap_and_a_hole(read):
     log = read(ticks(ticks(counter(), 1, 2).dropout(1500), 4, 5).dropout(30))
 
