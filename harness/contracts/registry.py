@@ -3,8 +3,11 @@
 import functools
 import importlib
 import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.machinery import PathFinder
+from pathlib import Path
 
 from px4hil.contracts.samples import Check, Samples
 from px4hil.errors import InputError
@@ -82,9 +85,24 @@ def _load_built_in() -> None:
         importlib.import_module(f"px4hil.contracts.{name}")
 
 
+def _may_have_plugins() -> bool:
+    """importlib.metadata takes a tenth of the command's start. Only where packages are plain folders is it spared."""
+    if any(hasattr(finder, "find_distributions") for finder in sys.meta_path if finder is not PathFinder):
+        return True
+    try:
+        folders = filter(Path.exists, map(Path, sys.path))
+        described = [each for folder in folders for each in folder.iterdir() if each.name.lower().endswith("-info")]
+        lists = filter(Path.exists, (each / "entry_points.txt" for each in described))
+        return any(ENTRY_POINT_GROUP.encode() in each.read_bytes() for each in lists)
+    except OSError:  # As from a zip file on the path.
+        return True
+
+
 @functools.cache
 def _load_plugins() -> None:
-    from importlib.metadata import entry_points  # slow to import, and results.py is used without it
+    if not _may_have_plugins():
+        return
+    from importlib.metadata import entry_points
 
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:

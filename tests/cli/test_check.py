@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -144,6 +145,15 @@ def test_a_plugins_rules_are_loaded(tmp_path, body, status, text):
     ended = px4hil("check", good(tmp_path / "a.ulg"), env={"PYTHONPATH": str(tmp_path), "PYTHONIOENCODING": "ascii"})
     assert (ended.returncode, text in ended.stdout + ended.stderr) == (status, True)
     assert "Traceback" not in ended.stderr
+
+
+def test_a_plugin_in_a_zip_file_is_found_too(tmp_path):
+    with zipfile.ZipFile(tmp_path / "acme.zip", "w") as archive:
+        archive.writestr("acme.py", "syntax error")
+        archive.writestr("acme-1.dist-info/METADATA", "Name: acme\nVersion: 1\n")
+        archive.writestr("acme-1.dist-info/entry_points.txt", "[px4hil.rules]\nacme = acme\n")
+    ended = px4hil("check", good(tmp_path / "a.ulg"), env={"PYTHONPATH": str(tmp_path / "acme.zip")})
+    assert (ended.returncode, "rule plugin acme" in ended.stderr) == (2, True)
 
 
 def test_judging_imports_nothing_heavy():

@@ -59,6 +59,10 @@ def _run(paths: list[Path], msg: Path | None, policy: Path | None, as_json: bool
     gc.disable()  # Imports make much and free nothing, and a tenth of their time would go to looking for garbage.
     try:
         from px4hil.cli.check.command import run
+        from px4hil.contracts.registry import all_rules
+
+        all_rules()
     finally:
+        gc.freeze()  # Nor need it be looked through later, or as the process ends.
         gc.enable()
     return run(paths, msg, policy, as_json, out)
