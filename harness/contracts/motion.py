@@ -6,7 +6,7 @@ because the estimator corrects it, which its own deviations bound. All methods t
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import reduce, wraps
 from typing import TypeVar, cast
 
 import numpy as np
@@ -82,14 +82,14 @@ class Estimate:
         return f"delta_{self.name}"
 
 
-def _shared(work: Callable[["Motion"], T]) -> Callable[["Motion"], T]:
-    """Worked out once for the four rules of an estimate."""
+def _of_trace(work: Callable[["Motion"], T]) -> Callable[["Motion"], T]:
+    """Worked out once for all the estimates in a trace."""
 
     @wraps(work)
     def recalled(motion: "Motion") -> T:
-        if (key := (work, motion.estimate.name)) not in motion.trace.shared:
-            motion.trace.shared[key] = work(motion)
-        return cast(T, motion.trace.shared[key])
+        if work not in motion.trace.shared:
+            motion.trace.shared[work] = work(motion)
+        return cast(T, motion.trace.shared[work])
 
     return recalled
 
@@ -100,26 +100,42 @@ class Motion:
     def __init__(self, trace: Samples, estimate: Estimate) -> None:
         self.trace, self.estimate = trace, estimate
         self.values = [trace[name] for name in estimate.fields]
-        counter = trace[estimate.counter].astype(np.uint8)
+        counter = trace[estimate.counter].astype(np.uint8, copy=False)
         self.advance: Column = np.zeros_like(counter)
         """How far the counter moved since the sample before, modulo 256."""
         np.subtract(counter[1:], counter[:-1], out=self.advance[1:])
 
     @property
-    @_shared
+    @_of_trace
     def time_us(self) -> Column:
         sampled = self.trace.columns.get("timestamp_sample")
         return sampled if sampled is not None and sampled.all() else self.trace.columns["timestamp"]
 
     @property
-    @_shared
+    @_of_trace
+    def _newest_us(self) -> Column:
+        return np.maximum.accumulate(self.time_us).astype(float)
+
+    @property
+    @_of_trace
+    def _after_a_pause(self) -> Mask:
+        return np.append(False, np.diff(self.time_us) > int(FULL_RATE_S * 1e6))
+
+    @property
+    @_of_trace
+    def _intervals_s(self) -> Column:
+        """Since the sample before, for each sample."""
+        time_us = self.time_us.astype(np.int64)
+        return np.maximum((time_us - np.roll(time_us, 1)) / 1e6, SHORTEST_STEP_S)
+
+    @property
+    @_of_trace
     def usual_interval_s(self) -> float:
         rows = np.linspace(1, len(self.trace) - 1, min(len(self.trace) - 1, 501)).astype(np.intp)
         return float(np.sort(self.interval_s(rows))[len(rows) // 2]) if len(rows) else np.inf
 
     def interval_s(self, rows: Rows) -> Column:
-        elapsed_us = self.time_us[rows].astype(np.int64) - self.time_us[rows - 1].astype(np.int64)
-        return np.maximum(elapsed_us / 1e6, SHORTEST_STEP_S)
+        return self._intervals_s[rows]
 
     def consecutive(self, rows: Rows) -> Mask:
         """Whether the estimator published nothing between the two samples."""
@@ -180,8 +196,6 @@ class Motion:
         fall = np.maximum(self._recent_fall(rows - 1), self._recent_fall(rows))
         return np.asarray(GATE_DEVIATIONS * np.maximum(steady, fall) * self.blended(rows))
 
-    @property
-    @_shared
     def _falls(self) -> tuple[Rows, Rows, Column]:
         """The resets, the samples at which the variance fell, and what is remembered from each of those on."""
         name = self.estimate.deviation
@@ -193,35 +207,36 @@ class Motion:
         updates = np.flatnonzero((removed > 0) & (removed < np.inf) & ~was_reset)
         # A running maximum that fades, taken on logarithms so that it needs no loop.
         resets = np.flatnonzero(was_reset)
-        peaks = np.maximum.accumulate(np.log(removed[updates]) / 2 + self._age(updates, resets))
+        resets_so_far = np.arange(len(resets) + 1).repeat(np.diff([0, *updates.searchsorted(resets), len(updates)]))
+        peaks = np.maximum.accumulate(np.log(removed.take(updates)) / 2 + self._age(updates, resets_so_far))
         return resets, updates, np.append(-np.inf, peaks)
 
-    def _age(self, rows: Rows, resets: Rows) -> Column:
-        if "newest_us" not in self.trace.shared:
-            self.trace.shared["newest_us"] = np.maximum.accumulate(self.time_us)
-        age = self.trace.shared["newest_us"][rows] / (CORRECTION_MEMORY_S * 1e6)
+    def _age(self, rows: Rows, resets_so_far: Rows) -> Column:
+        age = self._newest_us.take(rows) / (CORRECTION_MEMORY_S * 1e6)
         # A reset replaces the estimate, so what was being corrected before it is forgotten.
-        return np.asarray(age + resets.searchsorted(rows, "right") * _FORGOTTEN)
+        return np.asarray(age + resets_so_far * _FORGOTTEN)
 
     def _recent_fall(self, rows: Rows) -> Column:
         """A Kalman update moves the estimate by at most the gate times the root of the variance that it removes."""
-        resets, updates, peaks = self._falls
-        return np.asarray(np.exp(peaks[updates.searchsorted(rows, "right")] - self._age(rows, resets)))
+        if (key := (Motion._falls, self.estimate.name)) not in self.trace.shared:
+            self.trace.shared[key] = self._falls()
+        resets, updates, peaks = self.trace.shared[key]
+        age = self._age(rows, resets.searchsorted(rows, "right"))
+        return np.asarray(np.exp(peaks[updates.searchsorted(rows, "right")] - age))
 
     def allowance(self, rows: Rows) -> Column:
         return self.estimate.noise + self.unseen(rows) + self.correction(rows)
 
     def blind(self) -> Mask:
         """For each sample, whether a fault could hide between it and the one before."""
-        doubtful = np.append(False, np.diff(self.time_us) > int(FULL_RATE_S * 1e6))
+        doubtful = self._after_a_pause.copy()
         # At full rate only a deviation that has lately been large can make room for one.
         name, large = self.estimate.deviation, self.estimate.fault / GATE_DEVIATIONS / 2
         if name in self.trace.columns:
-            rows = np.flatnonzero(self.trace.columns[name] > large ** (1 + name.endswith("_var")))
-            starts = rows[np.diff(rows, prepend=-_REMEMBERED_ROWS - 1) > _REMEMBERED_ROWS]
-            stops = rows[np.diff(rows, append=len(doubtful) + _REMEMBERED_ROWS) > _REMEMBERED_ROWS] + _REMEMBERED_ROWS
-            for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-                doubtful[start:stop] = True
+            is_large = self.trace.columns[name] > large ** (1 + name.endswith("_var"))
+            doubtful |= is_large
+            for last in (is_large[:-1] > is_large[1:]).nonzero()[0].tolist():
+                doubtful[last : last + _REMEMBERED_ROWS] = True
         doubtful[:1] = False
         if len(rows := np.flatnonzero(doubtful)):
             every = len(rows) // _MOST_TRIED + 1
@@ -302,5 +317,6 @@ class Clearance(Motion):
 
 
 def size(vectors: Column) -> Column:
-    length: Column = np.sqrt((vectors * vectors).sum(axis=1))
+    # Axis by axis, since numpy is slow to sum many short rows.
+    length: Column = np.sqrt(reduce(np.add, (vectors * vectors).T))
     return length

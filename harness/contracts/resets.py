@@ -207,11 +207,11 @@ def _step_errata(
 
 def _first_origin_m(trace: Samples, rows: Rows) -> Column:
     """For a reset that comes while there is no origin yet, the altitude that the origin then gets; else NaN."""
-    altitude_m = trace.columns.get("ref_alt", np.full(len(trace), np.nan))
+    altitude_m = trace.columns["ref_alt"] if "ref_alt" in trace.columns else np.full(len(trace), np.nan)
     referenced = np.isfinite(altitude_m) & (trace.columns.get("z_global", 0) != 0)
     # The estimator can take the altitude a moment before it publishes the origin.
-    later = np.flatnonzero(referenced)
-    origin_m = np.append(altitude_m[later], np.nan)[np.searchsorted(later, rows)]
+    begins = np.flatnonzero(referenced[1:] > referenced[:-1]) + 1
+    origin_m = np.append(altitude_m[begins], np.nan)[np.searchsorted(begins, rows)]
     return np.where(referenced[rows - 1], np.nan, origin_m)[:, None]
 
 

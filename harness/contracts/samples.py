@@ -85,10 +85,10 @@ class Samples(Trace):
         return self.prefix + name in self.columns
 
     def __getitem__(self, name: str) -> Column:
-        if name not in self:
+        if (column := self.prefix + name) not in self.columns:
             raise MissingFieldError(name)
-        self.read.add(self.prefix + name)
-        return self.columns[self.prefix + name]
+        self.read.add(column)
+        return self.columns[column]
 
     def present(self, *names: str) -> list[str]:
         """Those of the fields that this layout has."""
@@ -105,13 +105,17 @@ class Samples(Trace):
     def where(self, precondition: ArrayLike = True) -> "Selection":
         """The samples that meet the precondition."""
         met, chosen = np.asarray(precondition, bool), np.zeros(len(self), bool)
-        chosen[self.judged] = np.broadcast_to(met, chosen.shape)[self.judged]
+        # Most preconditions have a row for each sample, and broadcasting costs more than many a rule.
+        each = met if met.shape == chosen.shape or not met.ndim else np.broadcast_to(met, chosen.shape)
+        chosen[self.judged] = each[self.judged] if each.ndim else each
         return Selection(self, chosen)
 
     def pairs(self, precondition: ArrayLike = True) -> "Selection":
         """The same, for comparing a sample with the one before it. A pair with a hole in it is inconclusive."""
         chosen = self.where(precondition).chosen
         chosen[:1] = False
+        if not len(self.holes):
+            return Selection(self, chosen)
         holes = self.holes[self.holes < len(self)]
         inconclusive = int(np.count_nonzero(chosen[holes]))
         chosen[holes] = False
@@ -146,10 +150,9 @@ class Selection:
         chosen = int(np.count_nonzero(self.chosen))
         blind = 0 if self.blind is None else int(np.count_nonzero(self.chosen & self.blind))
         counted = Check(chosen - blind, self.inconclusive, (), blind)
-        if not chosen or good.all():
+        if not chosen or np.count_nonzero(good) == good.size:
             return counted
-        rows = np.flatnonzero(~good) // (good.size // len(trace))
-        rows = rows[self.chosen[rows] & (np.diff(rows, prepend=-1) > 0)]
+        rows = (self.chosen & ~_throughout(good)).nonzero()[0]
         if not len(rows):
             return counted
 
@@ -200,6 +203,15 @@ class Selection:
     def expect_one_of(self, name: str, allowed: Collection[float]) -> Check:
         listed = ", ".join(map(str, sorted(allowed)))
         return self.expect(among(self.trace[name], allowed), name, f"not one of {listed}")
+
+
+def _throughout(good: Mask) -> Mask:
+    """For each row, whether all of it is true. numpy reduces short rows slowly, so the false items are sought."""
+    if good.ndim == 1:
+        return good
+    whole = np.ones(len(good), bool)
+    whole[np.flatnonzero(~good) // (good.size // len(good))] = False
+    return whole
 
 
 def _extent(values: Column) -> tuple[float, float] | None:

@@ -49,6 +49,8 @@ class Checker:
             for log in read_parts(opened, lambda topic: name_key(topic) in self._topics, self._part_bytes):
                 judge.add(_gathered(log))
                 intervals_s = usual_intervals_s(log) | intervals_s
+                # While a part's columns are alive, the next cannot grow in their place.
+                log = replace(log, traces={})
         except InputError as failure:
             if log is None:
                 raise
