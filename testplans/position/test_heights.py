@@ -55,16 +55,18 @@ def test_range_as_reference(sensors, capture, measure):
 @needs("range_height_on_ground")
 def test_rangefinder_joins(sensors, capture, measure):
     position = capture("vehicle_local_position")
-    before = position.wait_for(z_valid=True, within_s=START_S)
+    position.wait_for(z_valid=True, within_s=START_S)
+    position.record(for_s=0.5)
+    before = position.latest()
 
-    sensors.rangefinder.mount(down_m=-3)
     sensors.rangefinder.on()
 
-    # v1.16 does not reset the ground to the first reading, but takes 3 s to get there.
+    # It is fused once it has been steady for up to 2.5 s, and becomes the reference when the ground is known.
     position.record(for_s=4.5)
     after = position.latest()
-    measure("change in z", after.z - before.z, "m", near=0, within=0.5)
-    measure("dist_bottom", after.dist_bottom, "m", near=START_HEIGHT_M + 3, within=DISTANCE_TOLERANCE_M)
+    measure_resets(measure, before, after, "as it joins", z=0)
+    measure("change in z", after.z - before.z, "m", near=0, within=DISTANCE_TOLERANCE_M)
+    measure("dist_bottom", after.dist_bottom, "m", near=START_HEIGHT_M, within=DISTANCE_TOLERANCE_M)
 
 
 @requirement("LPOS-RANGE-SIGNAL", "A reading that its rangefinder marks as invalid does not reach dist_bottom")
