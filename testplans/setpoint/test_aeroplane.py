@@ -37,8 +37,8 @@ SHAPES_M = {
     (3e38, 1e38): (3e38, 1e38),
 }
 ORIENTATIONS_DEG = {"in_range": (45, -100, 180, -180, 0), "beyond": (270, 180.1, -180.1, -765)}
-# The parameters of DO_SET_MODE for PX4's Guided Course.
-COURSE_MODE = (1, 4, 19)
+# The parameters of DO_SET_MODE for PX4's Guided Course, and those that it had for its first four weeks.
+COURSE_MODE, FIRST_COURSE_MODE = (1, 4, 19), (1, 4, 11)
 GUIDED_CHANGE_HEADING, OVER_GROUND = 43002, 0
 # In a tight turn the course changes by this much in the two cycles that the navigator may lag.
 TURNING_DEG = 10
@@ -112,7 +112,12 @@ def test_course(flight, mavlink, capture, measure):
     triplet, position = capture("position_setpoint_triplet"), capture("vehicle_local_position")
     flight.hover()
 
-    mavlink.command("DO_SET_MODE", *COURSE_MODE)
+    try:
+        mavlink.command("DO_SET_MODE", *COURSE_MODE)
+    except FirmwareError as error:
+        if "External" not in str(error):
+            raise
+        mavlink.command("DO_SET_MODE", *FIRST_COURSE_MODE)
 
     held = triplet.wait_for(lambda rows: np.isfinite(rows["current.course"]), "a course", within_s=ANSWER_S)
     rows = position.history()
