@@ -6,6 +6,8 @@ import shutil
 import struct
 import subprocess
 import sys
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,17 @@ _EVIDENCE = Path(__file__).parents[1] / "tests/recordings/v1-gnss-returns-elsewh
 _HEADER_BYTES = 16
 # The seams of a repeated log break rules, which is no matter here.
 _JUDGED = (0, 1)
+# `check` with no rule run on the samples, and for "rows" with no columns made of them either.
+_READING = """
+import os, sys
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from px4hil.cli import main
+from px4hil.cli.check import checker
+checker.Judge.add = lambda *_: None
+if sys.argv[2] == "rows":
+    checker._gathered = lambda log: log
+main(["check", sys.argv[1]])
+"""
 
 
 def grow(source, path, size_mb):
@@ -62,7 +75,19 @@ def against_pyulog(scratch, log):
 
 def only_checked_topics(scratch):
     (scratch / "evidence.ulg").write_bytes(lzma.decompress(_EVIDENCE.read_bytes()))
-    yield from _beside_pyulog(grow(scratch / "evidence.ulg", scratch / "large.ulg", SIZE_MB), at_least=4)
+    large = grow(scratch / "evidence.ulg", scratch / "large.ulg", SIZE_MB)
+    yield from _beside_pyulog(large, at_least=4)
+    yield from _division(scratch / "evidence.ulg", large)
+
+
+def _division(small, large):
+    """Where the time goes, from processes that stop after each stage."""
+    reading = [sys.executable, "-c", _READING, large]
+    stages = (_check(small), *(partial(cost, [*reading, last], (3,)) for last in ("rows", "columns")), _check(large))
+    ends_s = [0, *(each.cpu_s for each in in_turns(ROUNDS, *stages))]
+    names = ("starting", "finding and copying the samples", "turning rows into columns", "the rules")
+    for name, (begun_s, ended_s) in zip(names, pairwise(ends_s), strict=True):
+        yield Figure(f"share of {name}", (ended_s - begun_s) / ends_s[-1], f"{ended_s - begun_s:.2f} s of CPU")
 
 
 def a_fleet(scratch, log):
@@ -80,7 +105,7 @@ def a_fleet(scratch, log):
 
 def ten_times_the_size(scratch, log):
     small, large = in_turns(3, *(_check(grow(log, scratch / f"{mb}.ulg", mb)) for mb in (SIZE_MB, 10 * SIZE_MB)))
-    detail = f"{small.wall_s:.2f} s, then {large.wall_s:.2f} s"
+    detail = f"{small.wall_s:.2f} s, then {large.wall_s:.2f} s; of CPU, {small.cpu_s:.2f} s and {large.cpu_s:.2f} s"
     yield Figure("time for ten times the size", large.wall_s / small.wall_s, detail, at_most=11)
     detail = f"{small.peak_mb:.0f} MB, then {large.peak_mb:.0f} MB"
     yield Figure("peak memory over the large file's size", large.peak_mb / (10 * SIZE_MB), detail, at_most=0.25)
