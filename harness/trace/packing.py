@@ -27,11 +27,14 @@ MAX_LAYERS = 4
 
 _COMPRESSORS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma", b"BZh": "bz2"}
 _ZIP = (b"PK\3\4", b"PK\5\6")
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _TAR_MARK = slice(257, 262)
 _CLOSED_ARCHIVES = {b"7z\xbc\xaf\x27\x1c": "7z", b"Rar!\x1a\7": "RAR"}
-_WRAPPED = r"\.(gz|gzip|xz|lzma|bz2|zst|zstd|lz4|br|z|zip|7z|rar|enc|gpg|age|part|partial|crdownload|tmp|bak)"
+_WRAPPED = (
+    r"\.(gz|gzip|xz|lzma|bz2|zst|zstd|lz4|br|z|zip|7z|rar|enc|gpg|age|part|partial|crdownload|tmp|bak|icloud|\d+)"
+)
 _LOG_NAME = re.compile(rf"\.(ulg[ce]?|ulog|px4log)({_WRAPPED})*$", re.IGNORECASE)
-_ARCHIVE_NAME = re.compile(rf"\.(zip|tar|tgz)({_WRAPPED})*$", re.IGNORECASE)
+_ARCHIVE_NAME = re.compile(rf"\.(zip|z\d\d|tar|tgz|tbz2?|txz|tzst)({_WRAPPED})*$", re.IGNORECASE)
 
 
 class CutShortError(StreamError):
@@ -135,6 +138,10 @@ def _why_no_log(name: str, start: bytes) -> str:
         return ENCRYPTED
     if name.endswith(".px4log"):
         return "this is the format that PX4 wrote before ULog, which px4hil does not read"
+    if start.startswith(_ZSTD):
+        return "px4hil does not open zstd; unpack it, or use gzip, xz or bzip2"
+    if start.startswith(b"version https://git-lfs"):
+        return "not a ULog, but Git LFS's pointer to one; fetch it with `git lfs pull`"
     return "not a ULog: it does not begin with the ULog header, nor is it packed with gzip, xz, bzip2, zip or tar"
 
 

@@ -34,7 +34,7 @@ def read_log(path: Path | str, topics: Topics | None = None) -> Log:
 def read_parts(opened: Opened, topics: Topics | None = None, part_bytes: float = math.inf) -> Iterator[Log]:
     """The log in overlapping parts of about so many bytes of samples. Each is overwritten by the next.
 
-    If the packing is cut short, the error comes after the last part.
+    If the packing is cut short, or another log follows, the error comes after the last part.
     """
     try:
         if opened.stream is None:
@@ -44,6 +44,10 @@ def read_parts(opened: Opened, topics: Topics | None = None, part_bytes: float =
         raise InputError(f"{opened.name}: {error.strerror or error}") from None
     except (StreamError, LimitError) as error:
         raise InputError(f"{opened.name}: {error}") from None
+
+
+class _SecondLogError(StreamError):
+    """The file is several logs, end to end."""
 
 
 class _Reader:
@@ -56,7 +60,7 @@ class _Reader:
         self._held = 0
         """How many bytes at the start of the buffer are read already."""
         self._at_end = False
-        self._cut: CutShortError | None = None
+        self._cut: StreamError | None = None
         self._damaged_from: int | None = None
         """The file offset of damage whose end is not found yet."""
 
@@ -114,7 +118,10 @@ class _Reader:
         self._fill(int(min(step + LOOKAHEAD_BYTES, stop - self._base)))
         window = Window(self._buffer, self._at_end or self._base + self._held == stop, self._catalog.subscriptions)
         window.scan(self._samples.body_sizes)
-        taken = self._walk(window)
+        try:
+            taken = self._walk(window)
+        except _SecondLogError as error:
+            self._cut, self._at_end, taken = error, True, self._held
         self._samples.collect(window)
         self._base, self._held = self._base + taken, self._held - taken
         with memoryview(self._buffer) as view:
@@ -122,8 +129,9 @@ class _Reader:
 
     def _walk(self, window: Window) -> int:
         """Take the window's records, and return where the next window starts."""
-        position = 0 if self._damaged_from is None else self._end_damage(window, window.next_start(0, window.limit))
-        previous = None
+        position, previous = 0, None
+        if self._damaged_from is not None:
+            position = self._end_damage(window, self._next_start(window, 0, window.limit))
         # A window ends only before a sound record, because only that vouches for the record before it.
         while position < len(window.data) and self._damaged_from is None:
             if run := window.run_at(position):
@@ -161,7 +169,7 @@ class _Reader:
         """Deal with what is no sound record, and return where to go on."""
         # If bytes were cut out, the next record starts inside what seemed to be the previous one.
         search_from = (position if previous is None else previous) + 1
-        resume = window.next_start(search_from, max(window.limit, position + records.MAX_RECORD_BYTES + 1))
+        resume = self._next_start(window, search_from, max(window.limit, position + records.MAX_RECORD_BYTES + 1))
         if self._skip_unreadable(window, position, len(window.data) if resume is None and window.is_last else resume):
             return len(window.data) if resume is None else resume
         is_padding = resume is None and window.is_zero_from(position)
@@ -180,6 +188,15 @@ class _Reader:
         self._samples.lose(position, 0, "damage")
         self._damaged_from = self._base + position
         return self._end_damage(window, resume, max(window.limit, position))
+
+    def _next_start(self, window: Window, first: int, stop: int) -> int | None:
+        """Another log's samples must not be read by this one's formats, nor be passed over as damage."""
+        resume = window.next_start(first, stop)
+        if (found := window.data.find(records.MAGIC, first, (resume or stop) + len(records.MAGIC))) < 0:
+            return resume
+        if first and window.sound_end(first - 1) > found:
+            self._samples.retract(first - 1)
+        raise _SecondLogError(f"another log begins at byte {self._base + found}; give each a file of its own")
 
     def _end_damage(self, window: Window, resume: int | None, searched_to: int = 0) -> int:
         if resume is None and not window.is_last:

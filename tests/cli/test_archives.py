@@ -79,7 +79,7 @@ def test_what_may_hold_a_log_and_was_not_read_is_named_and_does_not_pass(checked
     files = {
         "a.ulge": (b"ULogEnc" + bytes(99), "encrypted"),
         "b.ULGC": (b"\x93\x11" * 99, "encrypted"),
-        "c.ulg.zst": (b"\x28\xb5\x2f\xfd", "not a ULog"),
+        "c.ulg.zst": (b"\x28\xb5\x2f\xfd", "does not open zstd"),
         "d.px4log": (b"\xa3\x95", "before ULog"),
         "e.7z": (b"7z\xbc\xaf\x27\x1c", "does not open 7z"),
         "f.zip": (zipped({"a.ulg": passing})[:-30], "cannot be unpacked"),
@@ -89,6 +89,10 @@ def test_what_may_hold_a_log_and_was_not_read_is_named_and_does_not_pass(checked
         "j.ulg.gz": (spoilt, "CRC"),
         "k.tar": (two[: two.index(b"2.ulg")], "cut short"),
         "l.ulg": (b"", "empty"),
+        "m.ulg": (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
+        "n.zip.001": (zipped({"a.ulg": passing})[:99], "cannot be unpacked"),
+        "o.z01": (b"PK\7\x08", "not a ULog"),
+        ".p.ulg.icloud": (b"bplist00", "not a ULog"),
     }
     status, verdicts, errors = checked({name.partition("/")[0]: body for name, (body, _) in files.items()})
     assert (status, verdicts) == (2, {**dict.fromkeys(files, "bad input"), "k.tar/1.ulg": "pass"})
@@ -97,6 +101,14 @@ def test_what_may_hold_a_log_and_was_not_read_is_named_and_does_not_pass(checked
 
 def test_a_violation_before_the_cut_stands(checked, logs):
     assert checked({"a.ulg.gz": gzip.compress(logs[1])[:-8]})[1] == {"a.ulg.gz": "fail"}
+
+
+@pytest.mark.parametrize(("cut", "padding"), [(0, 0), (7, 0), (0, 2**21)])
+def test_a_log_that_follows_another_in_one_file_is_not_taken_for_damage(checked, logs, cut, padding):
+    passing, failing = (log[: len(log) - cut] + bytes(padding) for log in logs)
+    _, verdicts, errors = checked({"a.ulg": passing + failing, "b.ulg": failing + passing})
+    assert verdicts == {"a.ulg": "bad input", "b.ulg": "fail"}
+    assert f"another log begins at byte {len(passing)};" in errors["a.ulg"]
 
 
 def test_expansion_is_limited(checked, logs, monkeypatch):
