@@ -237,7 +237,9 @@ def same_ground(beside: Beside) -> Check:
     off_m = np.abs(trace["alt"].astype(float) - trace["terrain_alt"] - distance_m)
     # dist_bottom is the IMU's, as it was at the estimator's horizon. alt is the body's now, and takes corrections late.
     lever_m = float(np.linalg.norm([parameters.get(f"EKF2_IMU_POS_{axis}", 0) for axis in "XYZ"]))
-    travel_m = np.abs(beside.value("vz")) * HORIZON_S + UNSEEN_ACCELERATION_M_S2 * HORIZON_S**2 / 2
+    horizon_s = max(HORIZON_S, parameters.get("EKF2_DELAY_MAX", 0) / 1000)
+    sinking_m_s = np.fmax(np.abs(beside.value("vz")), np.abs(beside.value("z_deriv")))
+    travel_m = sinking_m_s * horizon_s + UNSEEN_ACCELERATION_M_S2 * horizon_s**2 / 2
     allowed_m = ROUNDING_M + lever_m + travel_m + GATE_DEVIATIONS * beside.value("epv")
     # It stops at 0, and in v1.14 at the clearance on the ground.
     clear = distance_m > (

@@ -26,8 +26,11 @@ _HEADINGS = {
     "OBST": "ObstacleDistance",
 }
 _REMARKS = {
-    "LPOS": "The rules cover V1, V0 and older layouts, as far as each has the fields.",
-    "GPOS": "A `LOCAL` rule holds a sample against the local position of the same estimator, where the log has that.",
+    "LPOS": "The rules cover V1, V0 and older layouts, as far as each has the fields. An `AID` rule holds "
+    "EKF2, from v1.14 on, to its own `estimator_status_flags`. Behind a selector it judges each instance's topic, and "
+    "`LPOS-PRIMARY` ties the selected estimate to that.",
+    "GPOS": "A `LOCAL` rule holds a sample against the local position of the same estimator, where the log has that. "
+    "A run samples this message and the next every 0.4 s.",
     "ODOM": "What a companion computer sends in this message is input, and is not judged.",
     "SP": "A PositionSetpoint is judged in `previous`, `current` and `next`, and only while its `valid` is set.",
 }
