@@ -144,8 +144,15 @@ def tamper(log: Log, kind: str, sites: list[Site]) -> Tampered:
         field = _Field(values, true["timestamp"], true[site.neighbour] if site.neighbour else None, site.is_flag)
         with np.errstate(all="ignore"):
             wrong = _as_stored(KINDS[kind](field), values)
-            if (selected := (_SAME_PUBLISHER.get(true.topic, ""), 0)) in traces:
-                _copy_shared_samples(wrong, true, site.column, log.traces[selected], traces[selected])
+            selected = (_SAME_PUBLISHER.get(true.topic, ""), 0)
+            if selected in traces and site.column in traces[selected]:
+                # What is in both topics is wrong alike in both, though they are logged at different rates.
+                theirs = traces[selected][site.column]
+                if kind == "stuck":
+                    wrong[:] = theirs[0]
+                else:
+                    ours, rows = _shared_rows(true, log.traces[selected], site.column)
+                    wrong[ours] = theirs[rows]
             if not np.array_equal(wrong, values, equal_nan=values.dtype.kind == "f"):
                 altered.add((site.key, site.column))
                 traces[site.key] = replace(true, columns={**traces[site.key].columns, site.column: wrong})
@@ -154,14 +161,13 @@ def tamper(log: Log, kind: str, sites: list[Site]) -> Tampered:
     return Tampered(replace(log, traces=traces), frozenset(altered), largest)
 
 
-def _copy_shared_samples(wrong: Column, true: Trace, name: str, selected: Trace, tampered: Trace) -> None:
-    """A sample that is in both topics is wrong alike in both, though they are logged at different rates."""
-    if name in selected and "timestamp_sample" in selected:
-        times_us = true["timestamp_sample"]
-        rows = selected["timestamp_sample"].searchsorted(times_us).clip(max=len(selected) - 1)
-        same = (true[name] == selected[name][rows]) | (true[name] != true[name])
-        same = same.reshape(len(true), -1).all(axis=1) & (selected["timestamp_sample"][rows] == times_us)
-        wrong[same] = tampered[name][rows[same]]
+def _shared_rows(true: Trace, selected: Trace, name: str) -> tuple[Column, Column]:
+    """Those of each that have this field from the same step of the same estimator."""
+    time = "timestamp_sample" if "timestamp_sample" in selected else "timestamp"
+    rows = selected[time].searchsorted(true[time]).clip(max=len(selected) - 1)
+    same = (true[name] == selected[name][rows]) | (true[name] != true[name])
+    shared = np.flatnonzero(same.reshape(len(true), -1).all(axis=1) & (selected[time][rows] == true[time]))
+    return shared, rows[shared]
 
 
 def _as_stored(wrong: Column, like: Column) -> Column:

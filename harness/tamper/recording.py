@@ -20,6 +20,8 @@ from px4hil.trace.trace import Column, Log, Trace
 _CHUNK_BYTES = 2**14
 # Some 6 ms of a busy log.
 _PACKET_BYTES = 249
+# The thread that reads the link may be this far ahead of the time that a test last noted.
+_AHEAD_US = 50_000
 
 
 class Recording:
@@ -69,7 +71,7 @@ def _arrivals_us(path: Path, log: Log) -> dict[tuple[str, int], Column]:
     undated = {key: np.diff(np.maximum.accumulate(times_us), prepend=0) == 0 for key, times_us in arrivals_us.items()}
     for key, logged_us in _logged_us(path, [key for key, rows in undated.items() if rows.any()]).items():
         if len(logged_us) == len(undated[key]):
-            arrivals_us[key][undated[key]] = np.compress(undated[key], logged_us)
+            arrivals_us[key][undated[key]] = np.compress(undated[key], logged_us) - _AHEAD_US
     return {key: np.maximum.accumulate(times_us) for key, times_us in arrivals_us.items()}
 
 

@@ -158,4 +158,4 @@ def test_a_sample_whose_timestamp_stands_still_arrives_where_it_was_logged(tmp_p
     first_us, second_us = _arrivals_us(path, read_log(path))[FUSED, 0]
 
     assert first_us == START_US
-    assert position["timestamp"][-3] <= second_us <= position["timestamp"][-1]
+    assert position["timestamp"][-10] <= second_us <= position["timestamp"][-1]
