@@ -43,10 +43,8 @@ def reckoning_as_flagged(trace: Samples, flags: Status) -> Check:
     reckons = flags.any_of("cs_inertial_dead_reckoning", "cs_wind_dead_reckoning")
     # On the ground, an aid that is only expected to work in the air is enough.
     unaided = flags.any_of("cs_in_air") & ~flags.any_of(*_OTHER_AIDS, "cs_opt_flow") & (not _uses_beacons(trace))
-    why = f"against the aids in {FLAGS}"
-    return _expect(
-        trace, flags, "dead_reckoning", trace["dead_reckoning"], reckons | unaided, ~(reckons | unaided), why
-    )
+    name, must = "dead_reckoning", reckons | unaided
+    return _expect(trace, flags, name, trace[name], must, ~must, f"against the aids in {FLAGS}")
 
 
 @aid_rule(
@@ -74,11 +72,8 @@ def heading_good_once_aligned(trace: Samples, flags: Status) -> Check:
 
 @aid_rule("LPOS-AID-SENSOR", "dist_bottom_sensor_bitfield names the sensors that the estimator uses for the ground")
 def sensors_as_flagged(trace: Samples, flags: Status) -> Check:
-    name, ranged, flowing = (
-        "dist_bottom_sensor_bitfield",
-        flags["cs_rng_terrain"] != 0,
-        flags["cs_opt_flow_terrain"] != 0,
-    )
+    name = "dist_bottom_sensor_bitfield"
+    ranged, flowing = flags["cs_rng_terrain"] != 0, flags["cs_opt_flow_terrain"] != 0
     # Releases differ on a rangefinder that gives the height but not the terrain.
     bits = {"RANGE": (ranged, ~flags.any_of("cs_rng_terrain", "cs_rng_hgt")), "FLOW": (flowing, ~flowing)}
     why = f"against the sensors in {FLAGS}"

@@ -209,15 +209,20 @@ def valid_with_the_local(beside: Beside) -> Check:
     return trace.where(beside.at_once("xy_valid", "xy_global")).expect(trace[name], name, "unlike the local xy_valid")
 
 
-@gpos_rule("GPOS-AID-VALID", "alt_valid is set while a source of height is in use")
+@gpos_rule("GPOS-AID-VALID", "alt_valid is set while the local z_global is, and a source of height is in use")
 def valid_while_aided(beside: Beside) -> Check:
     trace = beside.trace
     if not beside.is_direct:
         return Check()
     # The local z_valid would not do, since a measured sink rate alone keeps that set.
     flags = Status(trace, FLAGS, trace.instance)
-    aided = trace.where(flags.spread(flags.any_of(*HEIGHTS)))
-    return aided.expect(trace["alt_valid"], "alt_valid", f"though {FLAGS} has an aid for it")
+    aided = trace.where(flags.spread(flags.any_of(*HEIGHTS)) & beside.flagged("z_global"))
+
+    def problem(row: int) -> str:
+        origin = text(beside.value("ref_alt")[row])
+        return f" is False {at(trace, row)}, but z is aided and the local z_global is set, with ref_alt {origin}"
+
+    return aided.expect(trace["alt_valid"], "alt_valid", problem)
 
 
 @gpos_rule("GPOS-LOCAL-TERRAIN", "EKF2's terrain_alt is dist_bottom below alt, and is valid when dist_bottom is")
