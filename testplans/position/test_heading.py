@@ -58,5 +58,6 @@ def test_magnetometer_lost_on_vision(sensors, capture, measure):
 
     sensors.magnetometer.off()
 
-    rows = position.expect(xy_valid=True, dead_reckoning=False, for_s=3)
+    rows = position.expect(xy_valid=True, for_s=3)
+    measure("dead_reckoning", rows["dead_reckoning"].max(), near=0)
     measure("largest heading", np.degrees(np.abs(rows["heading"]).max()), "°", high=TOLERANCE_DEG)
