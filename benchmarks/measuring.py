@@ -1,14 +1,20 @@
 """Timing whole processes, and stating a figure against its target."""
 
 import math
-import os
 import statistics
 import subprocess
 import sys
-import time
 from typing import NamedTuple
 
 PX4HIL = [sys.executable, "-m", "px4hil"]
+# A process inherits its parent's peak memory, and ours is above that of `check`. So a small one starts it.
+_LAUNCHER = """
+import os, sys, time
+started_s, silent = time.perf_counter(), [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=silent), 0)
+wall_s = time.perf_counter() - started_s
+print(os.waitstatus_to_exitcode(status), wall_s, usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
+"""
 
 
 class Figure(NamedTuple):
@@ -39,13 +45,11 @@ class Cost(NamedTuple):
 
 def cost(command, allowed=(0,), **popen):
     """Of one process, from its start to its end. The peak is that of the largest process in its tree."""
-    started_s = time.perf_counter()
-    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, **popen) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in allowed:
-        raise SystemExit(f"{command} exited with status {os.waitstatus_to_exitcode(status)}")
-    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Cost(time.perf_counter() - started_s, peak_mb, usage.ru_utime + usage.ru_stime)
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    status, wall_s, peak, cpu_s = map(float, subprocess.check_output(launcher, **popen).split())
+    if status not in allowed:
+        raise SystemExit(f"{command} exited with status {status:g}")
+    return Cost(wall_s, peak / (1e6 if sys.platform == "darwin" else 1e3), cpu_s)
 
 
 def in_turns(rounds, *measurements):
