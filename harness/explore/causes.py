@@ -4,7 +4,7 @@ import hashlib
 import re
 from dataclasses import dataclass, field, replace
 
-from px4hil.explore.script import Script
+from px4hil.explore.script import WAIT, Script
 from px4hil.explore.trial import CRASH, Trial
 from px4hil.gate.record import Observed
 from px4hil.releases.data import Fault
@@ -36,14 +36,11 @@ class Cause:
         return re.sub(r"\W", "_", f"{self.rule}_{hashlib.sha256(recipe.encode()).hexdigest()[:4]}".lower(), flags=re.A)
 
     def explains(self, other: "Cause") -> bool:
-        """Whether a trial's failure is this one again: its script has all that this needs, and it shows no more."""
+        """Whether a trial's failure is this one again: the same known fault, or else with all that this one needs."""
         if self.rule != other.rule or self.state != CONFIRMED:
             return self.rule == other.rule and self.state == NOT_SHRUNK
-        return (
-            self.script.ingredients <= other.script.ingredients
-            and set(map(_symptom, other.seen)) <= set(map(_symptom, self.seen))
-            and all(fault in other.known for fault in self.known)
-        )
+        is_same = self.known == other.known if self.known else self.script.ingredients <= other.script.ingredients
+        return is_same and set(map(_symptom, other.seen)) <= set(map(_symptom, self.seen))
 
     def take(self, other: "Cause") -> None:
         self.trials += other.trials
@@ -79,6 +76,7 @@ def _symptom(seen: Observed) -> str:
 
 def _known(failures: list[Observed], script: Script) -> list[Fault]:
     """Empty unless each of the failures is a known one."""
-    test = "\n".join([*(f"{name}={value}" for name, value in script.settings.items()), *script.lines])
+    stimuli = (line for line in script.lines if not line.startswith(WAIT))
+    test = "\n".join([*(f"{name}={value}" for name, value in script.settings.items()), *stimuli])
     each = [known_faults(seen.finding.rule, seen.finding.message, seen.stimulus, test) for seen in failures]
     return list({fault.title: fault for faults in each for fault in faults}.values()) if all(each) else []

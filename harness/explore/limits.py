@@ -9,7 +9,6 @@ from typing import Any
 from hypothesis import strategies as st
 
 from px4hil.bench.core.bench import Bench
-from px4hil.bench.core.modes import Mode
 from px4hil.errors import BenchError, InputError
 from px4hil.explore.drawing import Strategy
 from px4hil.link.ftp import FtpError
@@ -45,13 +44,11 @@ def read_limits(bench: Bench) -> list[dict[str, Any]]:
         raise BenchError(f"the controller's {FILE} cannot be read: {error}") from None
 
 
-def values_of(limits: Sequence[dict[str, Any]], patterns: Sequence[str], mode: Mode) -> dict[str, Strategy]:
-    """Of those that need a reboot only the estimator's, and only where each trial has a new estimator."""
+def values_of(limits: Sequence[dict[str, Any]], patterns: Sequence[str]) -> dict[str, Strategy]:
     return {
         each["name"]: _values(each)
         for each in sorted(limits, key=lambda each: str(each["name"]))
         if any(fnmatchcase(each["name"], pattern) for pattern in patterns)
-        and (not each.get("rebootRequired") or (mode is Mode.CARRIED and each["name"].startswith("EKF2_")))
     }
 
 

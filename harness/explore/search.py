@@ -26,8 +26,10 @@ from px4hil.run.runner import Runner
 
 # Enough to halve ten steps and their keywords down to two or three.
 MAX_SHRINKS = 20
+# Nobody has to find the cause of a known fault, so its test may be longer.
+_MAX_SHRINKS_OF_KNOWN = 4
 # The rest of the time is for new inputs, however many ways there are to break one rule.
-_SHRINKING_SHARE = 0.5
+_SHRINKING_SHARE = 1 / 3
 # A search that has had this many trials, and none that could be judged, will not have one.
 _PATIENCE = 10
 # Of one rule. Each keeps its evidence on the disk.
@@ -45,7 +47,7 @@ class Search:
         self._waiting: list[Cause] = []
         """Failures that no cause explains, and that have not been shrunk yet."""
         self._drawn = self._judged = self._run = 0
-        self._unjudged: Counter[str] = Counter()
+        self._unjudged: Counter[tuple[str, str]] = Counter()
         self._refusals: Counter[str] = Counter()
         self._journal: list[str] = []
         self._remarks: list[str] = []
@@ -62,9 +64,9 @@ class Search:
             raise InputError("a test has one search; write another test for the second")
         check_patterns(parameters)
         limits = read_limits(case.bench) if parameters else []
-        values = values_of(limits, parameters, self._declared.mode)
+        values = values_of(limits, parameters)
         if parameters and not values:
-            why = f"none of {', '.join(parameters)} that holds without a reboot" if limits else f"no {FILE}"
+            why = f"none of {', '.join(parameters)}" if limits else f"no {FILE}"
             self._remarks.append(f"no parameter was drawn, since this build has {why}")
         drawer = Drawer(steps, start, values, pause_s)
         self._runner.end(case, self._declared.causes)
@@ -91,7 +93,7 @@ class Search:
         while self._has_time or not self._drawn:
             may_draw = self._drawn < self._most_trials and (bool(self._judged) or self._drawn < _PATIENCE)
             shrunk = Counter(cause.rule for cause in self._causes)
-            cause = min(self._waiting, key=lambda cause: (shrunk[cause.rule], bool(cause.known)), default=None)
+            cause = min(self._waiting, key=lambda cause: (bool(cause.known), shrunk[cause.rule]), default=None)
             is_due = not may_draw or self._shrinking_s < _SHRINKING_SHARE * self._elapsed_s
             if cause and (is_due or not shrunk[cause.rule]):
                 self._shrink(cause)
@@ -102,9 +104,13 @@ class Search:
                 break
         if self._runner.stop_reason:
             raise BenchError(self._runner.stop_reason)
-        if not (self._causes or self._waiting) and self._judged <= self._drawn / 2:
-            why = f"only {self._judged} of {counted(self._drawn, 'trial')} could be judged"
-            raise (BenchError if self._judged else UnavailableError)(f"{why}: {self._unjudged.most_common(1)[0][0]}")
+        if self._judged <= self._drawn / 2:
+            (outcome, reason), _ = self._unjudged.most_common(1)[0]
+            why = f"{self._judged} of {counted(self._drawn, 'trial')} could be judged: {reason}"
+            if self._judged or outcome not in ("passed", "not run"):
+                record.unproven.append(f"only {why}")
+            else:
+                raise UnavailableError(why)
 
     def _try(self, script: Script) -> None:
         trial = self._trial(script, f"trial {self._drawn}")
@@ -116,7 +122,8 @@ class Search:
         self._judged += trial.is_judged
         self._refusals.update(trial.refusals)
         if not trial.is_judged:
-            self._unjudged[_why(trial.record) or next(iter(trial.refusals), "it gave no stimulus")] += 1
+            reason = _why(trial.record) or next(iter(trial.refusals), "it gave no stimulus that a rule could judge")
+            self._unjudged[trial.record.outcome, reason] += 1
         for rule in trial.failures:
             self._notice(rule, trial)
         if trial.record.outcome == "crashed":
@@ -141,7 +148,8 @@ class Search:
         return not like
 
     def _shrink(self, cause: Cause) -> None:
-        begun_s, last_run, rule = time.monotonic(), self._run + MAX_SHRINKS, cause.rule
+        begun_s, rule = time.monotonic(), cause.rule
+        last_run = self._run + (_MAX_SHRINKS_OF_KNOWN if cause.known else MAX_SHRINKS)
         whole, failing = cause.trial.script, [cause.script]
 
         def fails(script: Script, purpose: str) -> bool:

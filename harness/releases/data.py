@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -43,8 +44,8 @@ class Sign(Table):
     rule: str
     message: str
     stimulus: str = "*"
-    test: str = "*"
-    """The parameters and lines of the test that a search has written. With it, the sign fits no other failure."""
+    test: re.Pattern[str] | None = None
+    """With it, the sign fits only a search's failure, and one in whose parameters and stimuli this is found."""
 
 
 class Fault(Table):

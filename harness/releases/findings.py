@@ -2,7 +2,7 @@
 
 import re
 
-from px4hil.releases.data import Fault, sources
+from px4hil.releases.data import Fault, Sign, sources
 
 PAGE = "docs/findings.md"
 _COMMITS = "https://github.com/PX4/PX4-Autopilot/commit"
@@ -14,12 +14,12 @@ def faults() -> dict[str, Fault]:
 
 def known_faults(rule: str, message: str, stimulus: str, test: str = "") -> list[Fault]:
     """Those that show as this failure. It stays a failure."""
-    shown = (rule, message, stimulus, test)
-    return [
-        fault
-        for fault in faults().values()
-        if any(all(map(_fits, (s.rule, s.message, s.stimulus, s.test), shown)) for s in fault.signs)
-    ]
+
+    def shows(sign: Sign) -> bool:
+        is_its_test = sign.test is None or bool(test and sign.test.search(test))
+        return is_its_test and all(map(_fits, (sign.rule, sign.message, sign.stimulus), (rule, message, stimulus)))
+
+    return [fault for fault in faults().values() if any(map(shows, fault.signs))]
 
 
 def link(fault: Fault) -> str:

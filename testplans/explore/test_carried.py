@@ -58,7 +58,7 @@ def test_estimator(explore):
         ],
         parameters=[
             *("EKF2_BARO_CTRL", "EKF2_EV_CTRL", "EKF2_GPS_CTRL", "EKF2_RNG_CTRL", "EKF2_HGT_REF", "EKF2_MAG_TYPE"),
-            *("EKF2_MIN_RNG", "EKF2_NOAID_TOUT", "SENS_FLOW_M*"),
+            *("EKF2_MIN_RNG", "EKF2_NOAID_TOUT", "SENS_FLOW_MAX*"),
         ],
         # An estimator gives a sensor up after some seconds.
         pause_s=st.sampled_from([0.5, 1, 2, 6]),
@@ -85,6 +85,7 @@ def test_flow(explore):
         call("sensors.rangefinder.off"),
         motion("turn", roll_deg=maybe(st.integers(-30, 30)), heading_deg=maybe(st.integers(-180, 180))),
         start=[call("sensors.flow.on"), call("vehicle.wait", 1)],
-        parameters=["SENS_FLOW_*"],
+        # Not SENS_FLOW_MINHGT: its 0 duly gives a floor of 0, which LPOS-LIMITS cannot tell from an unused limit.
+        parameters=["SENS_FLOW_MAX*", "SENS_FLOW_R*", "SENS_FLOW_SCALE"],
         pause_s=st.sampled_from([0.5, 1, 2, 6]),
     )

@@ -20,6 +20,7 @@ def orders(reach_m):
     away_m = st.integers(-reach_m, reach_m)
     place = call("flight.here().offset", away_m, away_m, up_m=maybe(st.integers(0, 5)))
     items = st.one_of(
+        call("mission.waypoint", place, yaw_deg=YAW_DEG),
         call("mission.waypoint", place, yaw_deg=YAW_DEG, acceptance_m=maybe(scale(0.1, 100)), hold_s=maybe(1)),
         call("mission.loiter", place, radius_m=maybe(RADIUS_M), for_s=maybe(1)),
         call("mission.loiter_to_altitude", place, radius_m=maybe(RADIUS_M)),

@@ -1,0 +1,92 @@
+"""Whole searches, on the virtual bench. Each ends by its count of trials, so that none depends on the host's speed."""
+
+import os
+
+import pytest
+
+from px4hil.gate.audit import audit_run
+from support import needs_sitl, px4hil
+from support.plans import run_plan, write_plan
+
+FAULT = ("--fault", "flow-distance-minus-one")
+IMPORTS = "from hypothesis import strategies as st\nfrom px4hil.explore import call, maybe\n"
+FLOW = """
+@requirement("A-FLOW", "Breaks FLOW-DISTANCE")
+def test_flow(explore):
+    start = [maybe(call("sensors.barometer.on"))]
+    explore(call("sensors.flow.on", quality=maybe(st.integers(1, 255))), start=start, pause_s=0.2)
+"""
+OTHERS = """
+@requirement("A-CALM", "Breaks nothing")
+def test_calm(explore):
+    explore(call("sensors.scan.on", {3: 500}), parameters=["EKF2_*"], pause_s=0.2)
+
+@requirement("A-LACKING", "Has only steps that the bench lacks")
+def test_lacking(explore):
+    explore(call("sensors.vision.on"), pause_s=0)
+
+@requirement("A-SLIP", "Has a slip in its strategy")
+def test_slip(explore):
+    explore(call("sensors.gnss.on", nort_m=1))
+"""
+
+
+def plan_of(folder, source, trials):
+    plan = write_plan(folder, IMPORTS + source)
+    plan.write_text(f"{plan.read_text()}[counts]\nminutes = 60\ntrials = {trials}\n")
+    return plan
+
+
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("searches")
+    result, record = run_plan(folder, plan_of(folder, FLOW + OTHERS, trials=2), *FAULT)
+    return result, {case.requirement: case for case in record.cases}, folder
+
+
+def test_a_fault_is_shrunk_confirmed_and_reported_once_however_often_it_shows(searched):
+    result, cases, folder = searched
+    assert (result.returncode, cases["A-FLOW"].outcome) == (1, "failed")
+    assert [seen.finding.rule for seen in cases["A-FLOW"].violations] == ["FLOW-DISTANCE"]
+    assert "confirmed on a fresh boot; shown by 2 trials" in result.stdout
+    assert "FLOW-DISTANCE, confirmed on a fresh boot: not a known fault" in result.stderr
+    assert audit_run(folder / "run").damage == ()
+
+
+def test_the_written_test_is_short_and_fails_as_it_stands(searched, tmp_path):
+    found = searched[2] / "run/found"
+    (module,) = found.glob("test_*.py")
+    assert [line.strip() for line in module.read_text().splitlines() if "sensors." in line] == ["sensors.flow.on()"]
+    result, record = run_plan(tmp_path, found / "found.toml", *FAULT)
+    assert result.returncode == 1
+    assert [seen.finding.rule for case in record.cases for seen in case.violations] == ["FLOW-DISTANCE"]
+
+
+def test_only_a_search_that_was_judged_passes(searched):
+    _, cases, _ = searched
+    assert [cases[name].outcome for name in ("A-CALM", "A-LACKING", "A-SLIP")] == ["passed", "not run", "crashed"]
+    assert "2 of 2 trials judged, 0 causes found; no parameter was drawn" in cases["A-CALM"].detail
+    assert "does not model external vision" in cases["A-LACKING"].detail
+    assert "sensors.gnss.on(nort_m=1)" in cases["A-SLIP"].detail
+
+
+def test_every_worker_searches_with_draws_of_its_own(tmp_path):
+    result, record = run_plan(tmp_path, plan_of(tmp_path, FLOW, trials=1), "--", "-n", "2")
+    assert (result.returncode, [case.outcome for case in record.cases]) == (0, ["passed", "passed"])
+    journals = {path.parent.name: path.read_text() for path in (tmp_path / "run").glob("evidence/*/*.trials.txt")}
+    assert journals.keys() == {"gw0", "gw1"}
+    assert journals["gw0"].splitlines()[1:] != journals["gw1"].splitlines()[1:]
+
+
+def test_a_budget_that_makes_no_sense_is_bad_input(tmp_path):
+    result = px4hil("run", "--plan", "explore", "--count", "minutes=0", cwd=tmp_path)
+    assert result.returncode == 2 and "give minutes=N" in result.stderr
+
+
+@needs_sitl
+def test_parameters_come_from_the_builds_own_limits(tmp_path):
+    source = FLOW.replace("start=start", 'parameters=["SENS_FLOW_SCALE"]')
+    result, _ = run_plan(tmp_path, plan_of(tmp_path, source, trials=6), "--sitl", os.environ["PX4HIL_SITL"])
+    journal = (tmp_path / "run/evidence/test_flow.trials.txt").read_text()
+    scales = [float(line.split(" = ")[1]) for line in journal.splitlines() if "SENS_FLOW_SCALE" in line]
+    assert result.returncode == 0 and scales and all(0.5 <= scale <= 1.5 for scale in scales)
