@@ -58,6 +58,10 @@ class Script:
         return [self.text(call) for call in calls]
 
     @property
+    def listing(self) -> list[str]:
+        return [*(f"{name} = {value}" for name, value in self.settings.items()), *self.lines]
+
+    @property
     def ingredients(self) -> frozenset[str]:
         """The names of its parameters, calls and optional keywords, without their values or their order."""
         calls = [each for each in self._within(self.kept) if isinstance(each, Call) and each.name != WAIT]

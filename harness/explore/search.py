@@ -1,10 +1,10 @@
 """One search: trials until its time is up, with each new failure shrunk, confirmed and put on the search's record."""
 
 import shutil
-import textwrap
 import time
 from collections import Counter
 from collections.abc import Sequence
+from fnmatch import filter as matching
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,14 +12,13 @@ from px4hil.contracts.describe import describe, headline
 from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.explore.causes import CONFIRMED, NOT_SEEN_AGAIN, Cause
 from px4hil.explore.drawing import Drawer, Strategy
+from px4hil.explore.ledger import Ledger
 from px4hil.explore.limits import FILE, check_patterns, read_limits, values_of
+from px4hil.explore.recording import keep
 from px4hil.explore.script import Script
 from px4hil.explore.shrinking import shrink
-from px4hil.explore.trial import CRASH, Declarations, Trial, run_trial
-from px4hil.explore.writing import module_of
+from px4hil.explore.trial import CRASH, Declarations, Symptom, Trial, run_trial
 from px4hil.gate.record import CaseRecord
-from px4hil.releases.findings import link
-from px4hil.report.found import ENDING, FOLDER
 from px4hil.report.text import counted
 from px4hil.run.case import Case
 from px4hil.run.runner import Runner
@@ -32,7 +31,7 @@ _MAX_SHRINKS_OF_KNOWN = 4
 _SHRINKING_SHARE = 1 / 3
 # A search that has had this many trials, and none that could be judged, will not have one.
 _PATIENCE = 10
-# Of one rule. Each keeps its evidence on the disk.
+# Of one symptom and one known fault, or none. Each keeps its evidence on the disk.
 _MOST_WAITING = 10
 _PROGRESS_S = 20
 
@@ -46,13 +45,14 @@ class Search:
         self._causes: list[Cause] = []
         self._waiting: list[Cause] = []
         """Failures that no cause explains, and that have not been shrunk yet."""
+        self._ledger = Ledger()
         self._drawn = self._judged = self._run = 0
         self._unjudged: Counter[tuple[str, str]] = Counter()
         self._refusals: Counter[str] = Counter()
         self._journal: list[str] = []
         self._remarks: list[str] = []
         self._scratch = Path()
-        self._folders: dict[int, tuple[Trial, Path]] = {}
+        self._folders: set[Path] = set()
         self.is_interrupted = False
 
     def __call__(
@@ -65,9 +65,10 @@ class Search:
         check_patterns(parameters)
         limits = read_limits(case.bench) if parameters else []
         values = values_of(limits, parameters)
-        if parameters and not values:
-            why = f"none of {', '.join(parameters)}" if limits else f"no {FILE}"
-            self._remarks.append(f"no parameter was drawn, since this build has {why}")
+        if parameters and not limits:
+            self._remarks.append(f"no parameter was drawn, since this build has no {FILE}")
+        elif lacking := [pattern for pattern in parameters if not matching(values, pattern)]:
+            self._remarks.append(f"this build has no parameter {', '.join(lacking)}")
         drawer = Drawer(steps, start, values, pause_s)
         self._runner.end(case, self._declared.causes)
         with TemporaryDirectory(prefix="px4hil-explore-") as scratch:
@@ -92,10 +93,10 @@ class Search:
         record = self._case.record
         while self._has_time or not self._drawn:
             may_draw = self._drawn < self._most_trials and (bool(self._judged) or self._drawn < _PATIENCE)
-            shrunk = Counter(cause.rule for cause in self._causes)
-            cause = min(self._waiting, key=lambda cause: (bool(cause.known), shrunk[cause.rule]), default=None)
+            shrunk = Counter(cause.symptom for cause in self._causes)
+            cause = min(self._waiting, key=lambda cause: (bool(cause.known), shrunk[cause.symptom]), default=None)
             is_due = not may_draw or self._shrinking_s < _SHRINKING_SHARE * self._elapsed_s
-            if cause and (is_due or not shrunk[cause.rule]):
+            if cause and (is_due or not shrunk[cause.symptom]):
                 self._shrink(cause)
             elif may_draw:
                 self._drawn += 1
@@ -116,26 +117,26 @@ class Search:
         trial = self._trial(script, f"trial {self._drawn}")
         # Once may be the host or the link. Twice it is these inputs, and firmware that hangs looks just so.
         if trial.record.outcome == "bench error" and not self._runner.stop_reason:
-            trial = self._trial(script, f"trial {self._drawn}, again")
+            why, trial = _why(trial.record), self._trial(script, f"trial {self._drawn}, again")
             if trial.record.outcome == "bench error":
                 self._case.timeline.note(BenchError(f"trial {self._drawn} ended twice so: {_why(trial.record)}"))
+            else:
+                self._remarks.append(f"trial {self._drawn} was repeated after a bench error: {why}")
         self._judged += trial.is_judged
         self._refusals.update(trial.refusals)
         if not trial.is_judged:
             reason = _why(trial.record) or next(iter(trial.refusals), "it gave no stimulus that a rule could judge")
             self._unjudged[trial.record.outcome, reason] += 1
-        for rule in trial.failures:
-            self._notice(rule, trial)
+        for symptom in trial.failures:
+            self._notice(symptom, trial)
         if trial.record.outcome == "crashed":
             raise InputError(f"trial {self._drawn}: {trial.record.detail}")
 
-    def _notice(self, rule: str, trial: Trial) -> None:
-        cause = Cause(rule, trial, trial.up_to(rule), seen=list(trial.failures[rule]))
-        waiting = [each for each in self._waiting if each.rule == rule]
-        if same := next(
-            (each for each in [*self._causes, *waiting[_MOST_WAITING - 1 :]] if each.explains(cause)), None
-        ):
-            same.take(cause)
+    def _notice(self, symptom: Symptom, trial: Trial) -> None:
+        cause = Cause(symptom, trial, trial.up_to(symptom), shown_by={self._drawn})
+        alike = [each for each in self._waiting if each.symptom == symptom and each.is_like(cause)]
+        if same := [*(each for each in self._causes if each.explains(cause)), *alike[_MOST_WAITING - 1 :]]:
+            same[0].take(cause)
         else:
             self._waiting.append(cause)
 
@@ -148,18 +149,18 @@ class Search:
         return not like
 
     def _shrink(self, cause: Cause) -> None:
-        begun_s, rule = time.monotonic(), cause.rule
+        begun_s, rule, symptom = time.monotonic(), cause.rule, cause.symptom
         last_run = self._run + (_MAX_SHRINKS_OF_KNOWN if cause.known else MAX_SHRINKS)
         whole, failing = cause.trial.script, [cause.script]
 
         def fails(script: Script, purpose: str) -> bool:
             trial = self._trial(script, f"{purpose} {rule}")
-            for other in trial.failures.keys() - {each.rule for each in (*self._causes, *self._waiting)}:
+            noticed = {each.symptom for each in (*self._causes, *self._waiting)}
+            for other in sorted(trial.failures.keys() - noticed):
                 self._notice(other, trial)
             # The test that is written must get to its end, unless the firmware crashes.
-            if rule in trial.failures and not trial.refusals and (rule == CRASH or not trial.record.unproven):
+            if symptom in trial.failures and not trial.refusals and (rule == CRASH or not trial.record.unproven):
                 cause.trial, cause.script = trial, script
-                cause.seen += trial.failures[rule]
                 failing.append(script)
             return cause.trial is trial
 
@@ -182,21 +183,21 @@ class Search:
         self._shrinking_s += time.monotonic() - begun_s
 
     def _trial(self, script: Script, purpose: str) -> Trial:
-        kept = {id(cause.trial) for cause in (*self._causes, *self._waiting)}
-        for number in self._folders.keys() - kept:
-            shutil.rmtree(self._folders.pop(number)[1])
+        for folder in self._folders - {cause.trial.folder for cause in (*self._causes, *self._waiting)}:
+            self._folders.remove(folder)
+            shutil.rmtree(folder)
         self._run += 1
         folder, name = self._scratch / str(self._run), f"{self._case.record.key} {self._run}"
         trial = run_trial(self._runner, self._case, self._declared, script, name, folder)
-        self._folders[id(trial)] = trial, folder
+        self._folders.add(folder)
+        self._ledger.add(trial.record.violations)
         times, total = trial.record.firmware_time, self._case.record.firmware_time
         for account, seconds in times:
             setattr(total, account, getattr(total, account) + seconds)
-        said = [f"{rule}: {headline(seen[0].finding)}" for rule, seen in trial.failures.items()] or [_why(trial.record)]
-        notes = [*filter(None, said), *(f"left out: {refusal}" for refusal in trial.refusals)]
-        lines = [*(f"{name} = {value}" for name, value in script.settings.items()), *script.lines]
+        said = [f"{symptom.rule}: {headline(seen[0].finding)}" for symptom, seen in trial.failures.items()]
+        notes = [*filter(None, said or [_why(trial.record)]), *(f"left out: {refusal}" for refusal in trial.refusals)]
         self._journal += [f"{purpose}: {trial.record.outcome}, at {self._elapsed_s:.0f} s"]
-        self._journal += [f"    {line}" for line in (*lines, *(f"# {note}" for note in notes))]
+        self._journal += [f"    {line}" for line in (*script.listing, *(f"# {note}" for note in notes))]
         if time.monotonic() > self._told_s + _PROGRESS_S:
             self._say(f"{counted(self._drawn, 'trial')}, {counted(len(self._causes), 'cause')} so far")
         return trial
@@ -213,7 +214,9 @@ class Search:
         names: Counter[str] = Counter()
         for cause in sorted(self._causes, key=lambda cause: (bool(cause.known), cause.rule)):
             names[cause.name] += 1
-            account.append(self._keep(cause, cause.name + f"_{names[cause.name]}" * (names[cause.name] > 1)))
+            name = cause.name + f"_{names[cause.name]}" * (names[cause.name] > 1)
+            account.append(keep(cause, name, case, self._declared))
+        record.violations = self._ledger.completed(record.violations)
         case.evidence.write_text(".trials.txt", "".join(f"{line}\n" for line in self._journal))
         case.evidence.close()
         case.measure("trials drawn", self._drawn)
@@ -229,37 +232,6 @@ class Search:
                 f"{counted(self._refusals.total(), 'step')} left out, {times} for this reason: {reason}"
             )
         case.account = [*account, "; ".join([summary, *self._remarks])]
-
-    def _keep(self, cause: Cause, name: str) -> str:
-        """Make its evidence the search's, write its test, and give its part of the search's detail."""
-        case, record, trial = self._case, self._case.record, cause.trial.record
-        moved = {"": ""}
-        for path in trial.evidence:
-            ending = Path(path).name.partition(".")[2]
-            with (self._folders[id(cause.trial)][1] / path).open("rb") as source:
-                shutil.copyfileobj(source, case.evidence.create(f".{name}.{ending}"))
-            moved[path] = case.evidence.paths[-1]
-        for kept, found in ((record.violations, cause.violations()), (record.declared, trial.declared)):
-            kept += [seen.model_copy(update={"log": moved[seen.log]}) for seen in found]
-        record.notes += [seen.model_copy(update={"log": moved[seen.log]}) for seen in trial.notes]
-        record.steps += [step.model_copy(update={"log": moved[step.log]}) for step in trial.steps]
-        record.rules += trial.rules
-        record.gaps += trial.gaps
-
-        first, firmware = cause.trial.failures[cause.rule][0], case.bench.identity
-        title = "The firmware does not crash" if cause.rule == CRASH else first.finding.statement
-        origin = (
-            f"Found by {record.requirement} with seed {case.settings.seed} on {firmware.git_hash[:10]}; {cause.state}."
-        )
-        case.evidence.write_text(f".{name}{ENDING}", module_of(cause.script, self._declared, name, title, origin))
-        settings = [f"{parameter} = {value}" for parameter, value in cause.script.settings.items()]
-        details = [
-            f"  evidence  {moved[first.log]}",
-            *(f"  known     {fault.title}: {link(fault)}" for fault in cause.known),
-            f"  test      {FOLDER}/test_{name}.py, {cause.state}; shown by {counted(cause.trials, 'trial')}",
-            *(f"    {textwrap.shorten(line, 200)}" for line in (*settings, *cause.script.lines)),
-        ]
-        return "\n".join([f"{cause.rule}  {headline(first.finding)}", *details])
 
 
 def _why(record: CaseRecord) -> str:

@@ -1,10 +1,12 @@
 """Running one script as a test of its own, from a clean start to the rules' verdict."""
 
 import importlib
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from px4hil.bench.core.modes import Mode
 from px4hil.bench.core.pacing import RebootedError
@@ -35,21 +37,27 @@ class Declarations:
     causes: Sequence[Declared]
 
 
+class Symptom(NamedTuple):
+    rule: str
+    field: str
+    """Whichever element, or setpoint of a triplet, it is in. Of a crash, the signal."""
+
+
 @dataclass
 class Trial:
     script: Script
     """Without the steps that the firmware refused or the bench lacks."""
     record: CaseRecord
+    folder: Path
     begun_us: dict[Part, int] = field(default_factory=dict)
     """When each stimulus was given."""
     refusals: list[str] = field(default_factory=list)
 
     @property
-    def failures(self) -> dict[str, list[Observed]]:
-        """By rule. A trial makes no checks of its own, so whatever else failed it is a crash."""
-        found: dict[str, list[Observed]] = {}
+    def failures(self) -> dict[Symptom, list[Observed]]:
+        found: dict[Symptom, list[Observed]] = {}
         for seen in self.record.violations:
-            found.setdefault(seen.finding.rule if seen.source == "rule" else CRASH, []).append(seen)
+            found.setdefault(_symptom(seen), []).append(seen)
         return found
 
     @property
@@ -57,13 +65,13 @@ class Trial:
         exercised = any(result.status != "not exercised" for result in self.record.rules)
         return bool(self.failures or (self.record.outcome == "passed" and self.begun_us and exercised))
 
-    def up_to(self, rule: str) -> Script:
-        """Without the stimuli that came after the rule was first broken, or that were never reached."""
-        failed_us = min(seen.finding.timestamp for seen in self.failures[rule])
+    def up_to(self, symptom: Symptom) -> Script:
+        """Without the stimuli that came after it first showed, or that were never reached."""
+        failed_us = min(seen.finding.timestamp for seen in self.failures[symptom])
         steps = [step for step in self.script.kept if isinstance(step, Part)]
         # A sample may be dated before its cause, or not at all, as may a crash. A reboot takes the clock back.
         times_us = list(self.begun_us.values())
-        is_dated = rule != CRASH and times_us == sorted(times_us) and any(each <= failed_us for each in times_us)
+        is_dated = symptom.rule != CRASH and times_us == sorted(times_us) and any(at <= failed_us for at in times_us)
         given = [step for step, at_us in self.begun_us.items() if not is_dated or at_us <= failed_us]
         later = steps[steps.index(given[-1]) + 1 :] if given else []
         return self.script.without(later[1:] if later and is_wait(later[0]) else later)
@@ -73,7 +81,7 @@ def run_trial(runner: Runner, search: Case, declared: Declarations, script: Scri
     """Its evidence goes into `folder`, and `name` seeds its sensors' noise."""
     of = search.record
     record = CaseRecord(test=name, requirement=of.requirement, title=of.title, outcome="not run")
-    trial, case = Trial(script, record), Case(search.bench, record, Evidence(folder, name), search.settings)
+    trial, case = Trial(script, record, folder), Case(search.bench, record, Evidence(folder, name), search.settings)
     try:
         with case.timeline.on_our_account(), ExitStack() as stack:
             runner.begin(
@@ -93,6 +101,13 @@ def run_trial(runner: Runner, search: Case, declared: Declarations, script: Scri
         case.timeline.note(error)
     runner.conclude(case, plots=False)
     return trial
+
+
+def _symptom(seen: Observed) -> Symptom:
+    """A trial makes no checks of its own, so whatever failed it and is no rule is a crash."""
+    if seen.source != "rule":
+        return Symptom(CRASH, "".join(re.findall(r"SIG[A-Z]+", seen.finding.message)[:1]))
+    return Symptom(seen.finding.rule, re.sub(r"\[\d+\]", "", seen.finding.field.rpartition(".")[2]))
 
 
 def _play(trial: Trial, case: Case, names: dict[str, object]) -> None:
@@ -120,7 +135,10 @@ def _say(line: str, names: dict[str, object]) -> None:
     try:
         # The names in it were written in the search's module, and the values went through repr.
         eval(line, names)
-    except (InputError, AttributeError, NameError, TypeError, ValueError) as error:
+    except NameError as error:
+        hint = '; a search has `flight` with @needs("flying"), and `sensors` without'
+        raise InputError(f"{line:.300}: {error}{hint * (error.name in ('flight', 'sensors'))}") from None
+    except (InputError, AttributeError, TypeError, ValueError) as error:
         raise InputError(f"{line:.300}: {error}") from None
 
 

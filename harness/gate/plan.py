@@ -79,8 +79,8 @@ def load_plan(name_or_file: str, relative_to: Path = Path()) -> Plan:
 
 
 def counts_of(plan: Plan | None, options: Iterable[str] = ()) -> dict[str, int]:
-    """The counts of a run: `NAME=N` options override the plan's, and those the health plan's."""
-    counts = load_plan("health").counts | (plan.counts if plan else {})
+    """The counts of a run: `NAME=N` options override the plan's, and those the shipped plans'."""
+    counts = load_plan("health").counts | load_plan("explore").counts | (plan.counts if plan else {})
     for option in options:
         given, _, number = option.partition("=")
         if (name := _folded(given)) not in counts:

@@ -2,6 +2,7 @@
 
 import ast
 import math
+from pathlib import Path
 
 import pytest
 from hypothesis import strategies as st
@@ -11,11 +12,12 @@ from px4hil.errors import InputError
 from px4hil.explore import call, maybe
 from px4hil.explore.causes import CONFIRMED, Cause
 from px4hil.explore.drawing import Drawer
+from px4hil.explore.ledger import Ledger
 from px4hil.explore.limits import check_patterns, values_of
 from px4hil.explore.script import Call, Part, Script
 from px4hil.explore.search import MAX_SHRINKS
 from px4hil.explore.shrinking import shrink
-from px4hil.explore.trial import Trial
+from px4hil.explore.trial import Symptom, Trial
 from px4hil.gate.record import CaseRecord, Observed
 
 GNSS = call("sensors.gnss.on", north_m=maybe(st.integers(-99, -1)), rate_hz=5)
@@ -97,22 +99,43 @@ def test_shrinking_keeps_just_what_is_needed_within_its_budget():
     assert len(tried) <= MAX_SHRINKS
 
 
-def failure(script, value, field="current.yaw", **state):
-    finding = Finding("SP-YAW", "triplet", 0, field, 0, 1, "out of range", extent=(value, value))
-    seen = Observed(finding=finding, source="rule")
-    record = CaseRecord(test="", requirement="", title="", outcome="failed", violations=[seen])
-    return Cause("SP-YAW", Trial(script, record), script, seen=[seen], **state)
+def violation(field, value=4, rule="SP-YAW"):
+    message = f"position_setpoint_triplet[0].{field} is {value} at 9.000 s, outside [-pi, pi)"
+    finding = Finding(rule, "position_setpoint_triplet", 0, field, 0, 1, message, extent=(value, value))
+    return Observed(finding=finding, source="rule", stimulus="reposition to here", log="a.ulg")
 
 
-def test_a_cause_explains_only_failures_that_have_its_ingredients_and_its_field():
+def failure(script, *fields, **state):
+    """It is about the first of the fields."""
+    record = CaseRecord(test="", requirement="", title="", outcome="failed", violations=list(map(violation, fields)))
+    return Cause(Symptom("SP-YAW", fields[0].partition(".")[2]), Trial(script, record, Path()), script, **state)
+
+
+def test_a_cause_explains_only_failures_that_have_its_ingredients_and_a_field_that_its_own_trial_broke():
     turn, other = Call("turn", (), {"yaw": Part(200)}), Call("other")
-    cause = failure(script_of(turn), 4, state=CONFIRMED)
-    assert cause.explains(failure(script_of(other, turn), 5, "next.yaw"))
-    assert not cause.explains(failure(script_of(other, Call("turn")), 5))
-    assert not cause.explains(failure(script_of(turn), 5, "current.course"))
+    cause = failure(script_of(turn), "current.yaw", "current.alt", state=CONFIRMED)
+    assert cause.explains(failure(script_of(other, turn), "next.yaw"))
+    assert cause.explains(failure(script_of(turn), "current.alt"))
+    assert not cause.explains(failure(script_of(other, Call("turn")), "current.yaw"))
+    assert not cause.explains(failure(script_of(turn), "current.course", "current.yaw"))
+    assert not cause.is_like(failure(script_of(turn), "current.course", state=CONFIRMED))
 
 
-def test_a_bounded_waiver_must_cover_every_failure_that_a_cause_stands_for():
-    cause = failure(script_of(Call("turn")), 4, state=CONFIRMED)
-    cause.take(failure(script_of(Call("turn")), 900))
-    assert [seen.finding.extent for seen in cause.violations()] == [(4, 900)]
+def test_a_known_fault_does_not_explain_a_new_one_that_has_the_same_ingredients():
+    def reposition(heading_deg, **state):
+        script = script_of(Call("flight.reposition", (), {"heading_deg": Part(heading_deg)}))
+        return failure(script, "current.yaw", **state)
+
+    known = reposition(270, state=CONFIRMED)
+    assert [fault.title for fault in known.known] == ["A reposition's yaw is not wrapped"]
+    assert known.explains(reposition(200))
+    assert not known.explains(reposition(20)) and not known.is_like(reposition(20, state=CONFIRMED))
+
+
+def test_a_waiver_must_cover_the_fields_and_values_of_trials_that_kept_no_evidence():
+    ledger, kept = Ledger(), violation("current.yaw")
+    ledger.add([violation("current.yaw", 900), kept, violation("next.yaw", 5)])
+    assert [(seen.finding.field, seen.finding.extent, seen.log) for seen in ledger.completed([kept])] == [
+        ("current.yaw", (4, 900), "a.ulg"),
+        ("next.yaw", (5, 5), ""),
+    ]

@@ -31,16 +31,15 @@ def test_slip(explore):
 """
 
 
-def plan_of(folder, source, trials):
-    plan = write_plan(folder, IMPORTS + source)
-    plan.write_text(f"{plan.read_text()}[counts]\nminutes = 60\ntrials = {trials}\n")
-    return plan
+def search(folder, source, trials, *options):
+    counts = ("--count", "minutes=60", "--count", f"trials={trials}")
+    return run_plan(folder, write_plan(folder, IMPORTS + source), *counts, *options)
 
 
 @pytest.fixture(scope="module")
 def searched(tmp_path_factory):
     folder = tmp_path_factory.mktemp("searches")
-    result, record = run_plan(folder, plan_of(folder, FLOW + OTHERS, trials=2), *FAULT)
+    result, record = search(folder, FLOW + OTHERS, 2, *FAULT)
     return result, {case.requirement: case for case in record.cases}, folder
 
 
@@ -71,7 +70,7 @@ def test_only_a_search_that_was_judged_passes(searched):
 
 
 def test_every_worker_searches_with_draws_of_its_own(tmp_path):
-    result, record = run_plan(tmp_path, plan_of(tmp_path, FLOW, trials=1), "--", "-n", "2")
+    result, record = search(tmp_path, FLOW, 1, "--", "-n", "2")
     assert (result.returncode, [case.outcome for case in record.cases]) == (0, ["passed", "passed"])
     journals = {path.parent.name: path.read_text() for path in (tmp_path / "run").glob("evidence/*/*.trials.txt")}
     assert journals.keys() == {"gw0", "gw1"}
@@ -86,7 +85,7 @@ def test_a_budget_that_makes_no_sense_is_bad_input(tmp_path):
 @needs_sitl
 def test_parameters_come_from_the_builds_own_limits(tmp_path):
     source = FLOW.replace("start=start", 'parameters=["SENS_FLOW_SCALE"]')
-    result, _ = run_plan(tmp_path, plan_of(tmp_path, source, trials=6), "--sitl", os.environ["PX4HIL_SITL"])
+    result, _ = search(tmp_path, source, 6, "--sitl", os.environ["PX4HIL_SITL"])
     journal = (tmp_path / "run/evidence/test_flow.trials.txt").read_text()
     scales = [float(line.split(" = ")[1]) for line in journal.splitlines() if "SENS_FLOW_SCALE" in line]
     assert result.returncode == 0 and scales and all(0.5 <= scale <= 1.5 for scale in scales)

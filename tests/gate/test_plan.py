@@ -74,7 +74,8 @@ def test_options_override_the_plan_and_the_plan_the_shipped_counts(load):
 
     counts = counts_of(plan, ["Missions=9", " hovers = 4"])
 
-    assert counts == load_plan("health").counts | {"reboots": 7, "missions": 9, "hovers": 4}
+    shipped = load_plan("health").counts | load_plan("explore").counts
+    assert counts == shipped | {"reboots": 7, "missions": 9, "hovers": 4}
 
 
 @pytest.mark.parametrize(
