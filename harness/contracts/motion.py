@@ -224,8 +224,13 @@ class Motion:
         age = self._age(rows, resets.searchsorted(rows, "right"))
         return np.asarray(np.exp(peaks[updates.searchsorted(rows, "right")] - age))
 
+    def rounding(self, rows: Rows) -> Column:
+        """Of the two values and a delta. It counts only far from the origin: at 5,000 km a float32 steps by 0.5 m."""
+        ends = (size(self.aid(self.estimate.fields, each)) for each in (rows - 1, rows))
+        return np.asarray(2 * np.finfo(np.float32).eps * np.maximum(*ends))
+
     def allowance(self, rows: Rows) -> Column:
-        return self.estimate.noise + self.unseen(rows) + self.correction(rows)
+        return self.estimate.noise + self.rounding(rows) + self.unseen(rows) + self.correction(rows)
 
     def blind(self) -> Mask:
         """For each sample, whether a fault could hide between it and the one before."""

@@ -36,6 +36,13 @@ def test_a_delta_on_the_wrong_axis_is_caught():
     assert broken(judged(trace)) == {"LPOS-STEP-XY"}
 
 
+@pytest.mark.parametrize(("delta_m", "rules"), [(5227434.5, set()), (5227437, {"LPOS-STEP-XY"})])
+def test_far_from_the_origin_a_delta_is_as_exact_as_a_float32(delta_m, rules):
+    far = changed(clean(), {"x": -5227243, "eph": 0.01}, BEFORE)
+    trace = changed(far, {"x": 191.22, "delta_xy": [delta_m, 0], "xy_reset_counter": 1}, ONWARDS)
+    assert broken(judged(trace)) == rules
+
+
 def test_a_jump_into_validity_is_caught_and_told_plainly():
     trace = changed(changed(clean(), {"xy_valid": False}, BEFORE), {"x": 99.97}, ONWARDS)
     (finding,) = judged(trace).violations
