@@ -25,8 +25,8 @@ from px4hil.run.runner import Runner
 
 # Enough to halve ten steps and their keywords down to two or three.
 MAX_SHRINKS = 20
-# Nobody has to find the cause of a known fault, so its test may be longer.
-_MAX_SHRINKS_OF_KNOWN = 4
+# Nobody has to find the cause of a known fault. Beyond these trials it is shrunk only while there is time to spare.
+_SHRINKS_OF_KNOWN = 4
 # The rest of the time is for new inputs, however many ways there are to break one rule.
 _SHRINKING_SHARE = 1 / 3
 # A search that has had this many trials, and none that could be judged, will not have one.
@@ -91,14 +91,15 @@ class Search:
 
     def _search(self, drawer: Drawer) -> None:
         record = self._case.record
-        while self._has_time or not self._drawn:
+        while not self._runner.stop_reason:
             may_draw = self._drawn < self._most_trials and (bool(self._judged) or self._drawn < _PATIENCE)
             shrunk = Counter(cause.symptom for cause in self._causes)
-            cause = min(self._waiting, key=lambda cause: (bool(cause.known), shrunk[cause.symptom]), default=None)
-            is_due = not may_draw or self._shrinking_s < _SHRINKING_SHARE * self._elapsed_s
-            if cause and (is_due or not shrunk[cause.symptom]):
-                self._shrink(cause)
-            elif may_draw:
+            is_due = self._has_time and (not may_draw or self._shrinking_s < _SHRINKING_SHARE * self._elapsed_s)
+            # The first of its kind is at least confirmed, even if the time is up.
+            due = [cause for cause in self._waiting if is_due or not shrunk[cause.symptom]]
+            if due:
+                self._shrink(min(due, key=lambda cause: (bool(cause.known), shrunk[cause.symptom])))
+            elif may_draw and (self._has_time or not self._drawn):
                 self._drawn += 1
                 self._try(drawer.draw(f"{self._case.settings.seed} {record.key} {record.repeat} {self._drawn}"))
             else:
@@ -130,7 +131,8 @@ class Search:
         for symptom in trial.failures:
             self._notice(symptom, trial)
         if trial.record.outcome == "crashed":
-            raise InputError(f"trial {self._drawn}: {trial.record.detail}")
+            mistake = trial.error if isinstance(trial.error, InputError) else trial.record.detail
+            raise InputError(f"trial {self._drawn}: {mistake}")
 
     def _notice(self, symptom: Symptom, trial: Trial) -> None:
         cause = Cause(symptom, trial, trial.up_to(symptom), shown_by={self._drawn})
@@ -150,8 +152,12 @@ class Search:
 
     def _shrink(self, cause: Cause) -> None:
         begun_s, rule, symptom = time.monotonic(), cause.rule, cause.symptom
-        last_run = self._run + (_MAX_SHRINKS_OF_KNOWN if cause.known else MAX_SHRINKS)
-        whole, failing = cause.trial.script, [cause.script]
+        first_run, whole, failing = self._run, cause.trial.script, [cause.script]
+
+        def may_go_on() -> bool:
+            is_spare = self._shrinking_s + time.monotonic() - begun_s < _SHRINKING_SHARE * self._for_s / 2
+            most = _SHRINKS_OF_KNOWN if cause.known and not is_spare else MAX_SHRINKS
+            return self._has_time and self._run < first_run + most
 
         def fails(script: Script, purpose: str) -> bool:
             trial = self._trial(script, f"{purpose} {rule}")
@@ -168,7 +174,7 @@ class Search:
             self._case.bench.distrust()
             return not self._runner.stop_reason and fails(script, "confirming")
 
-        shrink(cause.script, lambda script: self._run < last_run and self._has_time and fails(script, "shrinking"))
+        shrink(cause.script, lambda script: may_go_on() and fails(script, "shrinking"))
         # A failure that shows only now and then may have shrunk too far by luck, or have needed a later step after all.
         scripts = {script.dropped: script for script in (*reversed(failing[-2:]), whole)}
         cause.state = CONFIRMED if any(map(is_confirmed, scripts.values())) else NOT_SEEN_AGAIN

@@ -31,7 +31,8 @@ def shrink(script: Script, fails: Callable[[Script], bool]) -> Script:
     before = [*parameters, *steps[: steps.index(stimuli[-1])]] if stimuli else []
     if not (before and try_without(before)):
         thin(parameters)
-        thin(stimuli)
+        thin(stimuli[:-1])
+        thin(stimuli[-1:])
         # The waits before the first stimulus that is left, and then the others.
         waits = [step for step in script.kept[:-1] if isinstance(step, Part) and is_wait(step)]
         if len(waits) > 1:

@@ -52,6 +52,8 @@ class Trial:
     begun_us: dict[Part, int] = field(default_factory=dict)
     """When each stimulus was given."""
     refusals: list[str] = field(default_factory=list)
+    error: Exception | None = None
+    """What ended it early."""
 
     @property
     def failures(self) -> dict[Symptom, list[Observed]]:
@@ -92,6 +94,7 @@ def run_trial(runner: Runner, search: Case, declared: Declarations, script: Scri
         runner.abandon(case)
         raise
     except Exception as error:
+        trial.error = error
         is_refusal = isinstance(error, FirmwareError) and not isinstance(error, RebootedError)
         case.timeline.note(BenchError(f"the vehicle could not be made ready: {error}") if is_refusal else error)
     case.timeline.checked = True
