@@ -35,11 +35,12 @@ class Cause:
         each = [known_faults(seen.finding.rule, seen.finding.message, seen.stimulus, test) for seen in failures]
         return list({fault.title: fault for faults in each for fault in faults}.values()) if all(each) else []
 
-    @property
-    def name(self) -> str:
-        """The same in every run that comes to the same ingredients."""
-        recipe = " ".join([self.symptom.field, *sorted(self.script.ingredients)])
-        return re.sub(r"\W", "_", f"{self.rule}_{hashlib.sha256(recipe.encode()).hexdigest()[:4]}".lower(), flags=re.A)
+    def name(self, search: str) -> str:
+        """The same on every bench that comes to this cause, whose tests then are one."""
+        recipe = repr(
+            [search, self.symptom, self.state, [f.title for f in self.known] or sorted(self.script.ingredients)]
+        )
+        return re.sub(r"\W", "_", f"{self.rule}_{hashlib.sha256(recipe.encode()).hexdigest()[:6]}".lower(), flags=re.A)
 
     def explains(self, other: "Cause") -> bool:
         """Whether a trial's failure is this one again: the same known fault, or else with all that this one needs."""
@@ -55,7 +56,7 @@ class Cause:
 
     def take(self, other: "Cause") -> None:
         self.shown_by |= other.shown_by
-        if self.is_like(other) and other._shows(self) and other.script.ingredients < self.script.ingredients:
+        if self.is_like(other) and other.symptom == self.symptom and other.script.ingredients < self.script.ingredients:
             self.trial, self.script = other.trial, other.script
 
     def _shows(self, other: "Cause") -> bool:

@@ -1,18 +1,29 @@
-"""All that a search's trials broke. Few of them keep their evidence, but a waiver has to cover every one."""
+"""What all of a search's trials showed. Few keep their evidence, but a waiver has to cover every one."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
-from px4hil.gate.record import Observed
+from px4hil.contracts.results import RuleResult
+from px4hil.gate.record import CaseRecord, Observed
 
 
 class Ledger:
     def __init__(self) -> None:
         self._widest: dict[tuple[str, str, str], Observed] = {}
+        self._held: dict[RuleResult, int] = defaultdict(int)
 
-    def add(self, violations: Iterable[Observed]) -> None:
-        for seen in violations:
+    @property
+    def held(self) -> list[RuleResult]:
+        """Added up over the trials that passed."""
+        return [replace(result, checked=checked) for result, checked in self._held.items()]
+
+    def add(self, trial: CaseRecord) -> None:
+        for seen in trial.violations:
             self._widest[_key(seen)] = self._widened(seen).model_copy(update={"log": ""})
+        for result in trial.rules:
+            if trial.outcome == "passed" and result.status == "held":
+                self._held[replace(result, checked=0, blind=0)] += result.checked
 
     def completed(self, kept: Sequence[Observed]) -> list[Observed]:
         """Each with the values of all trials, and then the fields that only a trial without evidence broke."""

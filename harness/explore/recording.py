@@ -14,9 +14,10 @@ from px4hil.report.text import counted
 from px4hil.run.case import Case
 
 
-def keep(cause: Cause, name: str, search: Case, declared: Declarations) -> str:
+def keep(cause: Cause, search: Case, declared: Declarations) -> str:
     """Gives its part of the search's detail."""
     record, trial = search.record, cause.trial.record
+    name = cause.name(record.requirement)
     moved = {"": ""}
     for path in trial.evidence:
         ending = Path(path).name.partition(".")[2]

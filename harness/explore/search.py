@@ -196,7 +196,7 @@ class Search:
         folder, name = self._scratch / str(self._run), f"{self._case.record.key} {self._run}"
         trial = run_trial(self._runner, self._case, self._declared, script, name, folder)
         self._folders.add(folder)
-        self._ledger.add(trial.record.violations)
+        self._ledger.add(trial.record)
         times, total = trial.record.firmware_time, self._case.record.firmware_time
         for account, seconds in times:
             setattr(total, account, getattr(total, account) + seconds)
@@ -217,12 +217,10 @@ class Search:
         account = [describe(seen.finding, seen.stimulus, seen.log) for seen in record.violations]
         for cause in self._waiting:
             self._add(cause)
-        names: Counter[str] = Counter()
         for cause in sorted(self._causes, key=lambda cause: (bool(cause.known), cause.rule)):
-            names[cause.name] += 1
-            name = cause.name + f"_{names[cause.name]}" * (names[cause.name] > 1)
-            account.append(keep(cause, name, case, self._declared))
+            account.append(keep(cause, case, self._declared))
         record.violations = self._ledger.completed(record.violations)
+        record.rules += self._ledger.held
         case.evidence.write_text(".trials.txt", "".join(f"{line}\n" for line in self._journal))
         case.evidence.close()
         case.measure("trials drawn", self._drawn)

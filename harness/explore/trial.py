@@ -102,7 +102,7 @@ def run_trial(runner: Runner, search: Case, declared: Declarations, script: Scri
         runner.end(case, declared.causes)
     except (BenchError, OSError) as error:
         case.timeline.note(error)
-    runner.conclude(case, plots=False)
+    search.columns |= runner.conclude(case, plots=False)
     return trial
 
 

@@ -45,6 +45,8 @@ class Case:
         self.has_ended = False
         self.account: list[str] = []
         """A search's own words for what it did and found, in place of a description of each violation."""
+        self.columns: dict[str, list[str]] = {}
+        """Of each topic that had samples, in this test or in the trials of its search."""
         self._preparation = Preparation(bench, record, self.timeline)
         self.parameters = self._preparation.parameters
         """Those that the test has set."""

@@ -136,7 +136,8 @@ class Runner:
         if self._painter and plots:
             self._painter.add(case.record, judged.logs, isinstance(case.bench, VirtualBench))
         self._judged = Judged()
-        return judged.columns
+        case.columns |= judged.columns
+        return case.columns
 
     def _end_capture(self, case: Case) -> None:
         timeline = case.timeline

@@ -105,9 +105,13 @@ def violation(field, value=4, rule="SP-YAW"):
     return Observed(finding=finding, source="rule", stimulus="reposition to here", log="a.ulg")
 
 
+def failed(*violations):
+    return CaseRecord(test="", requirement="", title="", outcome="failed", violations=list(violations))
+
+
 def failure(script, *fields, **state):
     """It is about the first of the fields."""
-    record = CaseRecord(test="", requirement="", title="", outcome="failed", violations=list(map(violation, fields)))
+    record = failed(*map(violation, fields))
     return Cause(Symptom("SP-YAW", fields[0].partition(".")[2]), Trial(script, record, Path()), script, **state)
 
 
@@ -129,12 +133,13 @@ def test_a_known_fault_does_not_explain_a_new_one_that_has_the_same_ingredients(
     known = reposition(270, state=CONFIRMED)
     assert [fault.title for fault in known.known] == ["A reposition's yaw is not wrapped"]
     assert known.explains(reposition(200))
+    assert known.name("A") not in (known.name("B"), reposition(20, state=CONFIRMED).name("A"))
     assert not known.explains(reposition(20)) and not known.is_like(reposition(20, state=CONFIRMED))
 
 
 def test_a_waiver_must_cover_the_fields_and_values_of_trials_that_kept_no_evidence():
     ledger, kept = Ledger(), violation("current.yaw")
-    ledger.add([violation("current.yaw", 900), kept, violation("next.yaw", 5)])
+    ledger.add(failed(violation("current.yaw", 900), kept, violation("next.yaw", 5)))
     assert [(seen.finding.field, seen.finding.extent, seen.log) for seen in ledger.completed([kept])] == [
         ("current.yaw", (4, 900), "a.ulg"),
         ("next.yaw", (5, 5), ""),

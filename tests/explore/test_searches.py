@@ -8,6 +8,7 @@ import pytest
 from px4hil.gate.audit import audit_run
 from px4hil.gate.policy import Waiver
 from px4hil.gate.standing import weigh
+from px4hil.gate.store import load_run
 from support import needs_sitl, px4hil
 from support.plans import run_plan, write_plan
 
@@ -98,9 +99,11 @@ def test_the_written_test_is_short_and_fails_as_it_stands(searched, tmp_path):
 
 
 def test_only_a_search_that_was_judged_passes(searched):
-    _, cases, _ = searched
+    _, cases, folder = searched
     assert [cases[name].outcome for name in ("A-CALM", "A-LACKING", "A-SLIP")] == ["passed", "not run", "crashed"]
     assert "2 of 2 trials judged, 0 causes found; no parameter was drawn" in cases["A-CALM"].detail
+    assert "OBST-DISTANCE" in {result.rule for result in cases["A-CALM"].rules if result.checked}
+    assert any("OBST-DISTANCE" in field.rules for field in load_run(folder / "run").coverage)
     assert "does not model external vision" in cases["A-LACKING"].detail
     assert "sensors.gnss.on(nort_m=1)" in cases["A-SLIP"].detail
 
