@@ -17,6 +17,8 @@ FULL_POINTS_AFTER_S = 2
 # A flight, or a controller on its own sensors, is not seeded; and a test after another one than in the baseline
 # starts from something else.
 UNSEEDED_PART = 0.4
+# A test's first points are slight, and each of them cancels this many slight ones in the other direction.
+SLIGHT_POINTS, DISCOUNT = 2, 2
 # More tests give chance more tries.
 NEEDED_POINTS, NEEDED_PER_ROOT_OF_TESTS = 3, 0.25
 
@@ -32,5 +34,12 @@ def strength(sightings: Iterable[Sighting], tests: int) -> float:
     for seen in sightings:
         key = seen.grew, seen.test.partition("[")[0]
         best[key] = max(best[key], seen.points)
-    most = max(sum(value for (grew, _), value in best.items() if grew == way) for way in (True, False))
+    up, down = ([value for (grew, _), value in best.items() if grew == way] for way in (True, False))
+    most = max(_net(up, down), _net(down, up), *up, *down)
     return most / (NEEDED_POINTS + NEEDED_PER_ROOT_OF_TESTS * math.sqrt(tests))
+
+
+def _net(ours: list[float], opposed: list[float]) -> float:
+    """Chance gives slight differences both ways, so those one way show how many to discount the other way."""
+    slight, slight_opposed = (sum(min(value, SLIGHT_POINTS) for value in values) for values in (ours, opposed))
+    return sum(ours) - min(slight, DISCOUNT * slight_opposed)

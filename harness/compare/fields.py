@@ -20,6 +20,8 @@ from px4hil.trace.trace import Column
 
 # A fed sensor's next sample, and so the answer to a stimulus, comes up to this much sooner or later.
 CARRIED_SLACK_S = 0.3
+# An estimator takes up a sensor up to a second sooner or later, by what earlier tests since the boot have fed.
+OTHER_START_SLACK_S = 1.5
 # SIH does not wait for px4hil, so on a busy host a stimulus arrives late.
 FLYING_SLACK_S = 1.0
 # Anything briefer may fall between two cells, or between two samples of a topic that the logger thins.
@@ -28,6 +30,8 @@ SIGNAL_LASTS_S = 0.3
 PART_OF_DEVIATION = 0.3
 NOISES = 3
 PART_OF_RANGE = 0.02
+# A hovering vehicle wanders at random, and two runs cover about the same range by different ways.
+PART_OF_RANGE_UNSEEDED = 0.25
 SPREADS = 2
 """A difference must be this many times the largest between two baselines."""
 # This many baselines show enough of the spread to do with a part of the default.
@@ -38,6 +42,14 @@ NOISE_RATIO = 3
 _RUNS_LOOKED_AT = 5
 _POINTS_FOR_NOISE = 1.3
 _SAMPLES_FOR_NOISE = 100
+_SAMPLES_FOR_RANGE = 10
+# As a tolerance, it leaves only the difference between a number and none.
+_ANY_NUMBER = 1e300
+# A stimulus gives its numbers to six digits.
+_PRINTED = 1e-5
+_MIRRORED = 0.2
+# After one stimulus.
+_VALUES_OF_A_STATE = 8
 _VALUES_FOR_STEP = 12
 _STEPS = (10, 1, 0.1, 0.01, 0.001)
 
@@ -56,6 +68,8 @@ class Setting:
     same_logging: bool
     thinned: bool
     """Whether the logger may have taken so few samples that two runs saw different ones."""
+    interval_s: float
+    """What the logger was asked to leave between two samples."""
 
 
 @dataclass(frozen=True)
@@ -91,13 +105,18 @@ class _Field:
         raw = setting.new.raw(name)
         self.is_time, self.is_float = is_time(name, raw), raw.dtype.kind == "f"
         self.is_flag = raw.dtype.kind == "b"
-        self.is_signal = any(_changes_often(samples) for samples in self.samples)
+        self.is_signal = any(map(_changes_often, self.samples, self.tracks)) or (
+            # Two samples that the logger took far apart do not show how often it changed between them.
+            setting.thinned and self.is_float and any(map(_changes_always, self.samples))
+        )
         self.stated = tolerances.stated_for(setting.topic, name)
         self.default = self.stated or tolerances.by_nature(setting.topic, self.is_time, self.is_signal, self.is_float)
         self.floor = self.default.carried if setting.seeded else self.default.flying
-        self.is_left_out = self.floor == tolerances.ANY
-        self.period_s = max(track.period_s for track in self.tracks)
-        self.slack = round(((CARRIED_SLACK_S if setting.seeded else FLYING_SLACK_S) + self.period_s) / CELL_S)
+        self.is_left_out = self.floor == tolerances.ANY or (self.default.lingers and not setting.lineup.same_history)
+        self.period_s = max(setting.interval_s, *(track.period_s for track in self.tracks))
+        self.starts_otherwise = setting.seeded and self.default.doubt > 0 and not setting.lineup.same_history
+        carried_s = OTHER_START_SLACK_S if self.starts_otherwise else CARRIED_SLACK_S
+        self.slack = round(((carried_s if setting.seeded else FLYING_SLACK_S) + self.period_s) / CELL_S)
 
     def values(self) -> Found | None:
         """Level, timing, NaN pattern and set of values."""
@@ -112,23 +131,24 @@ class _Field:
     def _element(self, element: int) -> Found | None:
         grid, count = self.setting.grid, len(self.tracks)
         series = [cells[:, element] for cells in self.cells]
-        if self.name.endswith("_reset_counter") and not self.setting.seeded:
+        if self.name.endswith("reset_counter") and not self.setting.seeded:
             series = [(one - one[track.known.argmax()]) % 256 for one, track in zip(series, self.tracks, strict=True)]
         if self._is_inherited(series):
             return None
-        allowed = self._allowed(series, element)
+        allowed = self._allowed(series, element) * (PART_OF_DEFAULT if count > ENOUGH_BASELINES else 1)
+        least = max(LASTS_CELLS, round(max(LASTS_SAMPLES * self.period_s, SIGNAL_LASTS_S * self.is_signal) / CELL_S))
+        # Most agree cell by cell, and need no search for what is nearest.
+        if not all(_runs(self._distance(series[0], old) > allowed, least) for old in series[1:]):
+            return None
         spread = np.zeros(len(grid.texts))
         for one, other in permutations(range(1, count), 2):
             np.maximum.at(spread, grid.phase, self._nearest(series, one, other))
-        allowed = np.maximum(
-            allowed * (PART_OF_DEFAULT if count > ENOUGH_BASELINES else 1), SPREADS * spread[grid.phase]
-        )
+        allowed = np.maximum(allowed, SPREADS * spread[grid.phase])
         # What the run has and no baseline has, and what every baseline has and the run has not.
         came = np.min([self._nearest(series, 0, old) for old in range(1, count)], 0)
         went = np.min([self._nearest(series, old, 0) for old in range(1, count)], 0)
         beyond = np.maximum(came, went)
-        least_s = max(LASTS_SAMPLES * self.period_s, SIGNAL_LASTS_S * self.is_signal)
-        runs = _runs(beyond > allowed, max(LASTS_CELLS, round(least_s / CELL_S)))
+        runs = _runs(beyond > allowed, least)
         lasting_s = sum(stop - start for start, stop in runs) * CELL_S
         best: Found | None = None
         for start, stop in sorted(runs, key=lambda run: run[0] - run[1])[:_RUNS_LOOKED_AT]:
@@ -141,18 +161,20 @@ class _Field:
                 continue
             earned = self._weighed(points(float(np.median(ratios)), lasting_s), kind)
             if best is None or earned > best.points:
-                new, old = series[0][cell], series[1][cell]
-                grew = bool((new - old) * (old or 1) > 0)
+                grew = _grew(series[0][cell], series[1][cell])
                 best = Found(kind, text, earned, grew, element, (start, stop), runs[0][0])
         return best
 
     def _weighed(self, earned: float, kind: Change) -> float:
-        repeats = self.setting.seeded and self.setting.lineup.same_last and not self.setting.thinned
-        if not repeats and (
-            kind == "timing" or self.default.doubt >= 1 or (self.is_signal and not self.setting.seeded)
-        ):
-            return earned * UNSEEDED_PART / max(self.default.doubt, 1)
-        return earned / self.default.doubt if self.default.doubt else CERTAIN
+        setting, doubt = self.setting, self.default.doubt
+        # A field that is not known to be smooth may alternate, in step with the logger.
+        repeats = setting.seeded and setting.lineup.same_last and not (setting.thinned and not self.stated)
+        is_loose = kind == "timing" or doubt >= 1 or (doubt > 0 if setting.seeded else self.is_signal)
+        # After stimuli that are only nearly the same, a sector's edge may fall into another bin.
+        if (is_loose and not repeats) or setting.lineup.derived:
+            return earned * UNSEEDED_PART / max(doubt, 1)
+        # However dependable an estimate's value is, its moment is subject to the estimator's races.
+        return earned / (max(doubt, 1) if kind == "timing" else doubt) if doubt else CERTAIN
 
     def _is_inherited(self, series: list[Column]) -> bool:
         """After other tests than in the baseline, what differs from the very start was left by those."""
@@ -167,15 +189,28 @@ class _Field:
         part = default.part * (WIDER_UNSEEDED if default.moves and not self.setting.seeded else 1)
         allowed = self.floor + part * np.minimum(*(np.abs(_finite(values)) for values in series[:2]))
         if default.deviation and default.deviation in old.traces[0]:
-            allowed += PART_OF_DEVIATION * np.abs(_finite(old.column(default.deviation)[old.rows, 0]))
+            unsure = old.column(default.deviation)
+            unsure = np.abs(_finite(unsure[old.rows, min(element, unsure.shape[1] - 1)]))
+            allowed += PART_OF_DEVIATION * default.per_metre * unsure ** (0.5 if "variance" in default.deviation else 1)
         if default.valid and default.valid in old.traces[0]:
             allowed *= np.where(old.column(default.valid)[old.rows, 0], 1, WIDER_INVALID)
         if self.is_signal and not self.is_time:
             samples = self.samples[1][:, element]
             allowed += NOISES * _noise(samples)
-            if not self.stated and np.isfinite(samples).any():
-                allowed += PART_OF_RANGE * np.ptp(samples[np.isfinite(samples)])
+            if not self.stated:
+                allowed += self._unstated(samples[np.isfinite(samples)])
+        if default.follows_start and self.setting.lineup.same_start:
+            allowed += default.per_metre * self.setting.lineup.apart_m
+        for ours, theirs in self.setting.lineup.derived:
+            echoes = np.isclose(series[0], ours, _PRINTED) | np.isclose(series[1], theirs, _PRINTED)
+            allowed += abs(ours - theirs) * echoes
         return np.asarray(allowed)
+
+    def _unstated(self, samples: Column) -> float:
+        """Of a signal that has no tolerance of its own, only its samples tell how far it wanders."""
+        if len(samples) < _SAMPLES_FOR_RANGE:
+            return _ANY_NUMBER
+        return (PART_OF_RANGE if self.setting.seeded else PART_OF_RANGE_UNSEEDED) * float(np.ptp(samples))
 
     def _nearest(self, series: list[Column], one: int, other: int) -> Column:
         """For each cell of one execution, how near the other comes to its value at about that time."""
@@ -187,6 +222,10 @@ class _Field:
             asked &= np.maximum(ours.age_s, theirs.age_s) <= 2 * self.period_s
         # The other may have had this value just before its first sample of the test.
         asked &= np.convolve(~theirs.known, np.ones(self.slack + 1))[: len(asked)] == 0 if self.is_signal else True
+        asked[: self.slack * self.starts_otherwise] = False
+        # Or just after its last.
+        end = len(asked) - theirs.live[::-1].argmax()
+        asked[end : end + self.slack] = False
         nearest = np.where(asked, self._distance(series[one], series[other]), 0)
         cells = np.flatnonzero(nearest)
         values = np.pad(
@@ -282,17 +321,33 @@ def _finite(values: Column) -> Column:
     return np.where(np.isfinite(values), values, 0)
 
 
-def _changes_often(samples: Column) -> bool:
-    """As a measured quantity does, and a setting or a state does not."""
-    changed = np.count_nonzero(np.abs(np.diff(samples, axis=0)) > 0, axis=1) > 0
-    return bool((changed[1:] & changed[:-1]).sum() >= max(2, 0.05 * len(changed)))
+def _grew(new: float, old: float) -> bool:
+    """Chance must give each answer equally often, and a wrong sign always the same one."""
+    if math.isnan(new) or math.isnan(old):
+        return math.isnan(new)
+    return abs(new) > abs(old) and not math.isclose(new, -old, rel_tol=_MIRRORED)
+
+
+def _changes_often(samples: Column, track: Track) -> bool:
+    """As a measured quantity does, even if it is published more often than measured. A setting or a state does not."""
+    steps = np.abs(np.diff(samples, axis=0)) > 0
+    changed = np.count_nonzero(steps, axis=1) > 0
+    if (changed[1:] & changed[:-1]).sum() >= max(2, 0.05 * len(changed)):
+        return True
+    busy = samples.T[steps.sum(0) >= _VALUES_OF_A_STATE]
+    phases = (part for values in busy for part in np.split(values, np.cumsum(track.counts)))
+    return any(len(np.unique(part)) > _VALUES_OF_A_STATE for part in phases)
+
+
+def _changes_always(samples: Column) -> bool:
+    return len(samples) > 1 and bool((np.abs(np.diff(samples, axis=0)) > 0).any(1).all())
 
 
 def _noise(values: Column) -> float:
     """The usual size of a sample's departure from the line between its neighbours."""
     bends = np.abs(np.diff(values, 2)) / 2
     bends = bends[np.isfinite(bends)]
-    return float(np.percentile(bends, 75)) if len(bends) else 0
+    return float(np.sort(bends)[len(bends) * 3 // 4]) if len(bends) else 0
 
 
 def _runs(flags: Column, least: int) -> list[tuple[int, int]]:

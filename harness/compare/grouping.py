@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import chain
 
 from px4hil.compare.evidence import MAX_POINTS
 from px4hil.compare.results import Difference, Sighting
@@ -20,8 +21,9 @@ def by_field(sightings: Iterable[Sighting]) -> list[Difference]:
 def grouped(differences: Iterable[Difference]) -> tuple[tuple[Difference, ...], ...]:
     groups: list[list[Difference]] = []
     for difference in sorted(differences, key=_clearest_first):
+        twins = (group for group in groups if any(_are_twins(one, difference) for one in group))
         # Only a group's first is asked, or a chain of likenesses would join everything.
-        group = next((group for group in groups if _have_one_cause(group[0], difference)), None)
+        group = next(chain(twins, (group for group in groups if _have_one_cause(group[0], difference))), None)
         if group is None:
             groups.append([difference])
         else:
@@ -35,12 +37,16 @@ def _clearest_first(difference: Difference) -> tuple[bool, float, int, str]:
     return difference.is_layout, -points, len(difference.name), difference.name
 
 
+def _are_twins(one: Difference, other: Difference) -> bool:
+    """Fields of one name, in another topic or another setpoint of the triplet."""
+    ours, theirs = (each.clearest.field.rpartition(".")[2] for each in (one, other))
+    return bool(ours) and ours == theirs and not (one.is_layout or other.is_layout)
+
+
 def _have_one_cause(first: Difference, other: Difference) -> bool:
     ours, theirs = first.clearest, other.clearest
     if first.is_layout or other.is_layout:
         return first.is_layout and other.is_layout and _family(ours.topic) == _family(theirs.topic)
-    if ours.field and ours.field.rpartition(".")[2] == theirs.field.rpartition(".")[2]:
-        return True
     if theirs.kind == "outcome":
         return len({*other.tests} & {*first.tests}) >= TOGETHER * len({*other.tests, *first.tests})
     here, there = ({(seen.test, seen.stimulus) for seen in one.sightings} for one in (first, other))

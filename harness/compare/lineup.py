@@ -18,8 +18,13 @@ _SAME_HEADING_RAD = 0.1
 
 _PLACE = re.compile(r"(-?\d+\.\d{6}|nan), (-?\d+\.\d{6}|nan), (-?\d+\.\d|nan) m")
 _NUMBER = re.compile(r"-?\d+\.\d{3,}")
+_ANY_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e-\d+)?")
+# A height or a heading that a test has read off a hovering vehicle varies by less than this many metres or degrees.
+_SAME_DERIVED = 1.0
 # What it takes to get from where the last test left the vehicle to where this one begins.
 _PREPARATION = re.compile(r"sticks on: centred|take off to .*|land\b.*|hold mode|transition to .*")
+# A vehicle that was left too low climbs first, by an order that the test may give too.
+_CLIMB = re.compile(r"reposition to [^n]* m, heading nan°, speed -1 m/s")
 _POSITIONS = ("vehicle_local_position_groundtruth", "vehicle_local_position")
 
 
@@ -38,8 +43,15 @@ class Lineup:
     """Whether the same tests ran since the boot."""
     same_last: bool
     """Whether the last of them is the same. A new estimator knows only when that moved, or the controller booted."""
-    same_start: bool
-    """Whether the vehicle began at the same place and heading, so that it should move alike."""
+    apart_m: float
+    """Between where the vehicles began, or were sent. Infinite if they began unlike in heading, or in being at rest."""
+    derived: tuple[tuple[float, float], ...]
+    """The numbers in its stimuli that the test worked out from the vehicle's state, in the run and in the baseline."""
+
+    @property
+    def same_start(self) -> bool:
+        """Whether the vehicle should move, and be estimated, alike."""
+        return self.apart_m <= SAME_PLACE_M
 
     @property
     def likeness(self) -> tuple[bool, bool, bool]:
@@ -58,9 +70,10 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
     first, old_first = _starts(new, old)
     cut_short = bool(new.ended_by or old.ended_by)
     phases: dict[int, Phase] = {}
+    derived: list[tuple[float, float]] = []
     ours, theirs = new.phases[first:], old.phases[old_first:]
     for number, (mine, other) in enumerate(zip_longest(ours, theirs), first):
-        if not (mine and other and _words(new, mine) == _words(old, other)):
+        if not (mine and other) or (numbers := _derived(new, mine, old, other)) is None:
             over = [take for take, one in ((new, mine), (old, other)) if not one or _PREPARATION.fullmatch(one.text)]
             if len(over) == 2 or any(take.ended_by for take in over):
                 break
@@ -70,6 +83,7 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
                 f"it waits {mine.fixed_s:g} s after {_said(mine)}, and in the baseline {other.fixed_s:g} s"
             )
         phases[number] = other
+        derived += numbers
         if _has_hole(new, mine) or _has_hole(old, other):
             raise UnlikeError("samples were lost")
     if not phases:
@@ -87,12 +101,15 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
     moved_m = max((_between_m(*pair) for pair in places), default=0)
     if moved_m > SAME_PLACE_M + 2 * apart_m:
         raise UnlikeError(f"it sends the vehicle {moved_m:.1f} m from where the baseline does")
+    same_last = new.history[-1:] == old.history[-1:] and unlike.isdisjoint(new.history[-1:])
+    same_rest = new.flies or same_last or _was_at_rest(new) == _was_at_rest(old)
     return Lineup(
         old,
         phases,
         same_history=new.history == old.history and unlike.isdisjoint(new.history),
-        same_last=new.history[-1:] == old.history[-1:] and unlike.isdisjoint(new.history[-1:]),
-        same_start=max(apart_m, moved_m) <= SAME_PLACE_M,
+        same_last=same_last,
+        apart_m=max(apart_m, moved_m) if same_rest else math.inf,
+        derived=tuple(derived),
     )
 
 
@@ -102,9 +119,28 @@ def _starts(new: Take, old: Take) -> tuple[int, int]:
         return 0, 0
     ours, theirs = (list(takewhile(_PREPARATION.fullmatch, (p.text for p in take.phases))) for take in (new, old))
     if len(ours) < len(new.phases) and len(theirs) < len(old.phases):
-        return len(ours), len(theirs)
+        climbs = [
+            len(list(takewhile(_CLIMB.fullmatch, (p.text for p in take.phases[len(done) :]))))
+            for take, done in ((new, ours), (old, theirs))
+        ]
+        more = 0 if new.ended_by or old.ended_by else climbs[0] - climbs[1]
+        return len(ours) + (more == 1), len(theirs) + (more == -1)
     shared = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(ours[:0:-1], theirs[:0:-1], strict=False))))
     return len(ours) - shared, len(theirs) - shared
+
+
+def _derived(new: Take, mine: Phase, old: Take, other: Phase) -> list[tuple[float, float]] | None:
+    """The numbers in which two like stimuli differ, or None if they are not alike."""
+    ours, theirs = _words(new, mine), _words(old, other)
+    if ours == theirs:
+        return []
+    # With the same code, a number that nobody would type comes from the vehicle.
+    if not (new.flies and new.case.code == old.case.code and _ANY_NUMBER.split(ours) == _ANY_NUMBER.split(theirs)):
+        return None
+    pairs = [pair for pair in zip(*map(_ANY_NUMBER.findall, (ours, theirs)), strict=True) if pair[0] != pair[1]]
+    numbers = [(float(one), float(other)) for one, other in pairs]
+    is_near = all(abs(one - other) <= _SAME_DERIVED for one, other in numbers)
+    return numbers if is_near and all(any(map(_NUMBER.match, pair)) for pair in pairs) else None
 
 
 def _words(take: Take, phase: Phase) -> str:
@@ -166,6 +202,12 @@ def _apart_m(new: Take, mine: Phase, old: Take, other: Phase) -> float:
             turned_rad = abs(math.remainder(ours[3] - theirs[3], math.tau))
             return math.dist(ours[:3], theirs[:3]) if turned_rad <= _SAME_HEADING_RAD else math.inf
     return math.inf
+
+
+def _was_at_rest(take: Take) -> bool:
+    """An estimator that starts while the last test's motion is remembered is unsure of its tilt for seconds."""
+    trace = take.trace(take.phases[0], ("vehicle_land_detected", 0))
+    return trace is None or "at_rest" not in trace or bool(trace["at_rest"][:1].all())
 
 
 def _pose(take: Take, phase: Phase, topic: str) -> list[float]:

@@ -22,21 +22,29 @@ class Tolerance:
     """What one test's evidence is divided by. It is 0 for a field that the firmware decides the same way each time."""
     deviation: str = ""
     """The field in which the estimator says how unsure it is of this one. Unaided, two runs drift apart as it grows."""
+    per_metre: float = 1
+    """For a place in degrees."""
+    follows_start: bool = False
+    """It is a place that a flight takes from where it begins, so it differs by as much as that."""
     valid: str = ""
     """The flag without which the field only drifts."""
     moves: bool = False
     """It depends on the vehicle's path, so it says nothing about two flights that began at different places."""
     angle: bool = False
+    lingers: bool = False
+    """It keeps what earlier tests left, so it says nothing unless those were the same."""
 
 
 _POSITION = r"\w*local_position\w*\."
 _SETPOINT = r"position_setpoint_triplet\.\w+\."
+_ODOMETRY, _GLOBE = r"\w+_odometry\.", r"\w+_global_position\w*\."
+_EITHER = f"(?:{_POSITION}|{_GLOBE})"
 _METRE = 1 / METRES_PER_DEGREE
 
 # The first that matches `topic.field` holds. They were chosen on pairs of runs of one SITL build.
 DEFAULTS: dict[str, Tolerance] = {
     # Whether one reset or two follow a first fix is a race.
-    r".*_reset_counter": Tolerance(doubt=4),
+    r".*reset_counter": Tolerance(doubt=4),
     # These name the simulator's instance, count since the boot, or tell the time of day.
     r"event\..*|.*\.(system_id|time_utc_usec|\w*(mission|geofence)_id|\w*_(count|counter|changes))": Tolerance(
         ANY, ANY
@@ -46,23 +54,32 @@ DEFAULTS: dict[str, Tolerance] = {
     _POSITION + "delta_xy": Tolerance(0.1, 0.5, 0.02, deviation="eph", valid="xy_valid", moves=True),
     _POSITION + "z": Tolerance(0.05, 0.5, 0.005, deviation="epv", valid="z_valid", moves=True),
     _POSITION + "dist_bottom": Tolerance(0.03, 0.5, 0.005, valid="dist_bottom_valid", moves=True),
-    _POSITION + "(delta_z|delta_dist_bottom)": Tolerance(0.2, 0.5, 0.01, moves=True),
+    _EITHER + "delta_(z|dist_bottom|alt|terrain)": Tolerance(0.2, 0.5, 0.01, moves=True),
     _POSITION + "(v[xy]|delta_vxy)": Tolerance(0.02, 0.3, 0.01, deviation="evh", valid="v_xy_valid", moves=True),
     _POSITION + "(vz|z_deriv|delta_vz)": Tolerance(0.02, 0.3, 0.01, deviation="evv", valid="v_z_valid", moves=True),
     _POSITION + "a[xyz]": Tolerance(0.05, 1, 0.02, moves=True),
     _POSITION + "(unaided_|delta_)?heading": Tolerance(0.03, 0.1, moves=True, angle=True),
-    _POSITION + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, doubt=1.5, moves=True),
-    _POSITION + r"\w+_var": Tolerance(0, 0, 0.15, moves=True),
+    _EITHER + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, doubt=1.5, moves=True),
+    rf"{_POSITION}\w+_var|{_ODOMETRY}\w+_variance": Tolerance(0, 0, 0.15, moves=True),
     _POSITION + r"(vxy_max|vz_max|hagl_\w+)": Tolerance(0.01, 0.01, 0.03, doubt=0.4),
     _POSITION + "ref_alt": Tolerance(0.2, 0.5, doubt=0.4),
     _POSITION + "ref_l(at|on)": Tolerance(0.5 * _METRE, _METRE, doubt=0.4),
-    _SETPOINT + "l(at|on)": Tolerance(_METRE, 2 * _METRE, doubt=0.4, moves=True),
-    _SETPOINT + "alt": Tolerance(0.3, 0.3, doubt=0.4, moves=True),
+    _ODOMETRY + "position": Tolerance(0.05, 0.5, 0.01, deviation="position_variance", moves=True),
+    _ODOMETRY + "velocity": Tolerance(0.02, 0.3, 0.01, deviation="velocity_variance", moves=True),
+    _ODOMETRY + "q": Tolerance(0.015, 0.1, moves=True),
+    _ODOMETRY + "angular_velocity": Tolerance(0.01, 0.3, 0.02, moves=True),
+    _GLOBE + "l(at|on)": Tolerance(
+        0.3 * _METRE, 2 * _METRE, deviation="eph", per_metre=_METRE, valid="lat_lon_valid", moves=True
+    ),
+    _GLOBE + "alt(_ellipsoid)?": Tolerance(0.2, 0.5, deviation="epv", valid="alt_valid", moves=True),
+    _GLOBE + "terrain_alt": Tolerance(0.2, 0.5, deviation="epv", valid="terrain_alt_valid", moves=True),
+    _SETPOINT + "l(at|on)": Tolerance(_METRE, 2 * _METRE, doubt=0.4, per_metre=_METRE, follows_start=True, moves=True),
+    _SETPOINT + "alt": Tolerance(0.3, 0.3, doubt=0.4, follows_start=True, moves=True),
     _SETPOINT + "yaw": Tolerance(0.05, 0.05, doubt=0.4, moves=True, angle=True),
     # An aeroplane's follows its speed.
     _SETPOINT + "acceptance_radius": Tolerance(part=0.02, doubt=0, moves=True),
     # While disarmed, these keep for a long time what an earlier estimator told them.
-    r"vehicle_status\.pre_flight_checks_pass|vehicle_land_detected\.(?!landed).*": Tolerance(doubt=4),
+    r"vehicle_status\.pre_flight_checks_pass|vehicle_land_detected\.(?!landed).*": Tolerance(doubt=4, lingers=True),
     r"sensor_mag\.[xyz]": Tolerance(0.01, 0.05, moves=True),
     r"vehicle_optical_flow\.(pixel_flow|delta_angle)": Tolerance(5e-5, 2e-3, 0.005, doubt=0.4),
     r"\w+_optical_flow\.distance_m|distance_sensor\.current_distance": Tolerance(0.03, 0.5, doubt=0.4, moves=True),

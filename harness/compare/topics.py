@@ -36,7 +36,8 @@ def compare_take(new: Take, lineups: Sequence[Lineup]) -> Iterator[Sighting]:
         asked_ms = [take.streamed_ms.get(key[0]) for take in takes]
         same_logging = asked_ms[0] is not None and len(set(asked_ms)) == 1
         thinned = any(ms is None or ms > _THINNED_MS for ms in asked_ms)
-        setting = Setting(grid, key[0], ours, theirs, new.is_seeded, lineups[0], same_logging, thinned)
+        interval_s = max(ms or 0 for ms in asked_ms) / 1e3
+        setting = Setting(grid, key[0], ours, theirs, new.is_seeded, lineups[0], same_logging, thinned, interval_s)
         for name, found, picture in _topic(setting):
             # Where it breaks a rule in both, it may hold anything, such as what lay beyond an array.
             if all(take.fails_on(key[0], name) for take in takes) and found.kind not in ("came", "went"):
