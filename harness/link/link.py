@@ -27,7 +27,8 @@ _WALL_SHARE = 0.25
 # Enough to get through 5% loss in each direction all but once in a million times.
 _ATTEMPTS = 6
 # For these PX4's receiver waits on its sender, which sleeps by the firmware's clock. It looks every 5 ms of wall time.
-_NEED_THE_CLOCK = (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE)
+# Up to v1.17 a new origin is such a request too, for GPS_GLOBAL_ORIGIN.
+_NEED_THE_CLOCK = (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE, "SET_GPS_GLOBAL_ORIGIN")
 _HELD_UP_S = 0.005
 _TIMESYNC = struct.Struct("<qq")
 
@@ -138,7 +139,7 @@ class Link:
                 guard(message)
         with self.lock:
             self.write([self.packer.message(message) for message in messages])
-            if any(getattr(message, "command", None) in _NEED_THE_CLOCK for message in messages):
+            if any(getattr(message, "command", message.get_type()) in _NEED_THE_CLOCK for message in messages):
                 self._held_up_at = self._asked + 1
 
     def send_payload(self, msgid: int, payload: bytes) -> None:

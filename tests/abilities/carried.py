@@ -90,7 +90,9 @@ def test_start_elsewhere(sensors, vehicle, capture, measure):
 
 
 @requirement("A-ORIGIN", "An origin can be given")
-def test_given_origin(vehicle, capture, measure):
+def test_given_origin(sensors, vehicle, capture):
+    # Beside a sensor on the link, which lockstep waits for while older builds wait for the clock.
+    sensors.scan.on({})
     capture(POSITION).wait_for(z_valid=True, within_s=5)
     vehicle.set_origin(SYDNEY)
     capture(POSITION).wait_for(lambda rows: abs(rows["ref_lat"] - SYDNEY.lat_deg) < 1e-6, "it", within_s=2)
