@@ -20,15 +20,16 @@ class Ledger:
 
     def add(self, trial: CaseRecord) -> None:
         for seen in trial.violations:
-            self._widest[_key(seen)] = self._widened(seen).model_copy(update={"log": ""})
+            self._widest[_key(seen)] = self._widened(seen)
         for result in trial.rules:
             if trial.outcome == "passed" and result.status == "held":
                 self._held[replace(result, checked=0, blind=0)] += result.checked
 
-    def completed(self, kept: Sequence[Observed]) -> list[Observed]:
-        """Each with the values of all trials, and then the fields that only a trial without evidence broke."""
+    def completed(self, kept: Sequence[Observed], journal: str) -> list[Observed]:
+        """Each with the values of all trials, and then the fields whose only evidence is the `journal`."""
         have = set(map(_key, kept))
-        return [*map(self._widened, kept), *(seen for key, seen in self._widest.items() if key not in have)]
+        others = (seen.model_copy(update={"log": journal}) for key, seen in self._widest.items() if key not in have)
+        return [*map(self._widened, kept), *others]
 
     def _widened(self, seen: Observed) -> Observed:
         one, two = seen.finding.extent, self._widest.get(_key(seen), seen).finding.extent

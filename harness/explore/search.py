@@ -219,9 +219,9 @@ class Search:
             self._add(cause)
         for cause in sorted(self._causes, key=lambda cause: (bool(cause.known), cause.rule)):
             account.append(keep(cause, case, self._declared))
-        record.violations = self._ledger.completed(record.violations)
-        record.rules += self._ledger.held
         case.evidence.write_text(".trials.txt", "".join(f"{line}\n" for line in self._journal))
+        record.violations = self._ledger.completed(record.violations, case.evidence.paths[-1])
+        record.rules += self._ledger.held
         case.evidence.close()
         case.measure("trials drawn", self._drawn)
         case.measure("trials judged", self._judged)

@@ -32,11 +32,12 @@ def shrink(script: Script, fails: Callable[[Script], bool]) -> Script:
     if not (before and try_without(before)):
         thin(parameters)
         thin(stimuli[:-1])
-        thin(stimuli[-1:])
         # The waits before the first stimulus that is left, and then the others.
         waits = [step for step in script.kept[:-1] if isinstance(step, Part) and is_wait(step)]
         if len(waits) > 1:
             try_without(waits)
+    # The failure may have come of an earlier stimulus, or of the start alone.
+    thin(stimuli[-1:])
     inner = [part for step in script.kept for part in script.parts_in(step)]
     while inner:
         thin(inner)

@@ -99,6 +99,10 @@ def test_shrinking_keeps_just_what_is_needed_within_its_budget():
     assert len(tried) <= MAX_SHRINKS
 
 
+def test_a_failure_of_the_start_alone_keeps_no_step():
+    assert shrink(script_of(Call("a"), Call("b")), lambda _: True).lines == ["vehicle.wait(1)"]
+
+
 def violation(field, value=4, rule="SP-YAW"):
     message = f"position_setpoint_triplet[0].{field} is {value} at 9.000 s, outside [-pi, pi)"
     finding = Finding(rule, "position_setpoint_triplet", 0, field, 0, 1, message, extent=(value, value))
@@ -140,7 +144,7 @@ def test_a_known_fault_does_not_explain_a_new_one_that_has_the_same_ingredients(
 def test_a_waiver_must_cover_the_fields_and_values_of_trials_that_kept_no_evidence():
     ledger, kept = Ledger(), violation("current.yaw")
     ledger.add(failed(violation("current.yaw", 900), kept, violation("next.yaw", 5)))
-    assert [(seen.finding.field, seen.finding.extent, seen.log) for seen in ledger.completed([kept])] == [
+    assert [(seen.finding.field, seen.finding.extent, seen.log) for seen in ledger.completed([kept], "a.txt")] == [
         ("current.yaw", (4, 900), "a.ulg"),
-        ("next.yaw", (5, 5), ""),
+        ("next.yaw", (5, 5), "a.txt"),
     ]

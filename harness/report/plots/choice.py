@@ -43,6 +43,7 @@ def wanted_topics(case: CaseRecord) -> set[str]:
 
 def wanted_logs(case: CaseRecord, names: Iterable[str]) -> list[str]:
     """Of these, which are in the order of time. The one that matters most comes last."""
-    offending = {seen.log for seen in case.violations}
+    # For some of a search's findings the only evidence is its list of trials.
+    offending = {seen.log for seen in case.violations if not seen.log.endswith(".txt")}
     logs = [name for name in names if name.endswith(".ulg") or name in offending]
     return sorted(logs, key=offending.__contains__)[-MAX_LOGS_PER_CASE:]
