@@ -24,7 +24,7 @@ def copies(setting: Setting) -> dict[str, Found]:
             # If both are about as far from their baselines, either may be the one that changed.
             if always and never and _departure(setting, one) >= _departure(setting, other) / 2:
                 name = other[0] + f"[{other[1]}]" * (setting.new.raw(other[0]).ndim > 1)
-                found[one[0]] = Found("values", f"{word} a copy of {name}", element=one[1])
+                found[one[0]] = Found("values", f"{word} a copy of {name}", element=one[1], partner=other[0])
     return found
 
 

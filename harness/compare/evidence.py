@@ -29,10 +29,10 @@ def points(tolerances: float, lasting_s: float) -> float:
 
 def strength(sightings: Iterable[Sighting], tests: int) -> float:
     """The evidence for one field, as a multiple of what is needed."""
-    # The variants of one test, and the instances of one topic, meet the same race.
+    # The variants of one test, and the instances of one topic, meet the same race. Flights share an estimator.
     best: dict[tuple[bool, str], float] = defaultdict(float)
     for seen in sightings:
-        key = seen.grew, seen.test.partition("[")[0]
+        key = seen.grew, seen.began_in or seen.test.partition("[")[0]
         best[key] = max(best[key], seen.points)
     up, down = ([value for (grew, _), value in best.items() if grew == way] for way in (True, False))
     most = max(_net(up, down), _net(down, up), *up, *down)

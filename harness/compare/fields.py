@@ -81,6 +81,8 @@ class Found:
     element: int = 0
     cells: tuple[int, int] | None = None
     first_cell: int = 0
+    from_the_start: bool = False
+    partner: str = ""
 
 
 def compare_field(setting: Setting, name: str) -> Found | None:
@@ -162,7 +164,8 @@ class _Field:
             earned = self._weighed(points(float(np.median(ratios)), lasting_s), kind)
             if best is None or earned > best.points:
                 grew = _grew(series[0][cell], series[1][cell])
-                best = Found(kind, text, earned, grew, element, (start, stop), runs[0][0])
+                from_the_start = runs[0][0] <= max(track.known.argmax() for track in self.tracks) + self.slack + 1
+                best = Found(kind, text, earned, grew, element, (start, stop), runs[0][0], bool(from_the_start))
         return best
 
     def _weighed(self, earned: float, kind: Change) -> float:
@@ -223,9 +226,10 @@ class _Field:
         # The other may have had this value just before its first sample of the test.
         asked &= np.convolve(~theirs.known, np.ones(self.slack + 1))[: len(asked)] == 0 if self.is_signal else True
         asked[: self.slack * self.starts_otherwise] = False
-        # Or just after its last.
+        # Or just after its last, and it shows no answer to a stimulus with which it ended.
         end = len(asked) - theirs.live[::-1].argmax()
         asked[end : end + self.slack] = False
+        asked &= self.setting.grid.phase <= self.setting.grid.phase[end - 1]
         nearest = np.where(asked, self._distance(series[one], series[other]), 0)
         cells = np.flatnonzero(nearest)
         values = np.pad(
@@ -253,7 +257,10 @@ class _Field:
         phase = grid.phase[cell]
         new, old = series[0][cell], series[1][cell]
         after = f'after "{grid.texts[phase]}"'
-        plain = f"is {self._said(new, old)}, and was {self._said(old, new)}, {grid.since_us[cell] / 1e6:.1f} s {after}"
+        pairs = zip(series, self.tracks, strict=True)
+        is_steady = not any(self._distance(values[track.known], values[cell]).any() for values, track in pairs)
+        when = "throughout" if is_steady else f"{grid.since_us[cell] / 1e6:.1f} s {after}"
+        plain = f"is {self._said(new, old)}, and was {self._said(old, new)}, {when}"
         around = grid.cells(phase, self.slack)
         # When each run has the value that the other has here.
         has = [

@@ -38,7 +38,9 @@ def _clearest_first(difference: Difference) -> tuple[bool, float, int, str]:
 
 
 def _are_twins(one: Difference, other: Difference) -> bool:
-    """Fields of one name, in another topic or another setpoint of the triplet."""
+    """Fields of one name, in another topic or another setpoint of the triplet; or a field and its copy."""
+    if one.clearest.topic == other.clearest.topic and other.clearest.field == one.clearest.partner != "":
+        return True
     ours, theirs = (each.clearest.field.rpartition(".")[2] for each in (one, other))
     return bool(ours) and ours == theirs and not (one.is_layout or other.is_layout)
 

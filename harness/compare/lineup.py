@@ -25,6 +25,8 @@ _SAME_DERIVED = 1.0
 _PREPARATION = re.compile(r"sticks on: centred|take off to .*|land\b.*|hold mode|transition to .*")
 # A vehicle that was left too low climbs first, by an order that the test may give too.
 _CLIMB = re.compile(r"reposition to [^n]* m, heading nan°, speed -1 m/s")
+# For flying, the bench only clears bits in the build's own default. What follows from another default is a difference.
+_FROM_THE_BUILD = {"EKF2_GPS_CHECK"}
 _POSITIONS = ("vehicle_local_position_groundtruth", "vehicle_local_position")
 
 
@@ -157,7 +159,8 @@ def _has_hole(take: Take, phase: Phase) -> bool:
 
 
 def _insist_on_same_inputs(new: Take, old: Take, cut_short: bool) -> None:
-    for name in sorted(new.sent.parameters.keys() | old.sent.parameters.keys()):
+    names = new.sent.parameters.keys() | old.sent.parameters.keys()
+    for name in sorted(names - _FROM_THE_BUILD if new.flies else names):
         ours, theirs = _parameter(new, name), _parameter(old, name)
         if ours is not None and theirs is not None and not np.isclose(ours, theirs, equal_nan=True):
             raise UnlikeError(f"it runs with {name} = {ours:g}, and in the baseline with {theirs:g}")

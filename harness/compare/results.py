@@ -40,6 +40,10 @@ class Sighting:
     """After which of the compared stimuli it first shows."""
     instance: int = 0
     picture: Picture | None = None
+    began_in: str = ""
+    """The first test since the boot, if this may be left over from any test since."""
+    partner: str = ""
+    """The field of which it has become a copy, or no longer is one."""
 
     @property
     def clarity(self) -> tuple[bool, float, float]:

@@ -60,10 +60,13 @@ DEFAULTS: dict[str, Tolerance] = {
     _POSITION + "a[xyz]": Tolerance(0.05, 1, 0.02, moves=True),
     _POSITION + "(unaided_|delta_)?heading": Tolerance(0.03, 0.1, moves=True, angle=True),
     _EITHER + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, doubt=1.5, moves=True),
+    # The squares of those, in the same races.
+    _ODOMETRY + "(position|velocity)_variance": Tolerance(0, 0, 0.15, doubt=1.5, moves=True),
     rf"{_POSITION}\w+_var|{_ODOMETRY}\w+_variance": Tolerance(0, 0, 0.15, moves=True),
     _POSITION + r"(vxy_max|vz_max|hagl_\w+)": Tolerance(0.01, 0.01, 0.03, doubt=0.4),
-    _POSITION + "ref_alt": Tolerance(0.2, 0.5, doubt=0.4),
-    _POSITION + "ref_l(at|on)": Tolerance(0.5 * _METRE, _METRE, doubt=0.4),
+    # A flight's origin is a single fix. On SIH of 1.16 and 1.17 its altitude varies by 1.3 m from boot to boot.
+    _POSITION + "ref_alt": Tolerance(0.2, 2, doubt=0.4),
+    _POSITION + "ref_l(at|on)": Tolerance(0.5 * _METRE, 2 * _METRE, doubt=0.4),
     _ODOMETRY + "position": Tolerance(0.05, 0.5, 0.01, deviation="position_variance", moves=True),
     _ODOMETRY + "velocity": Tolerance(0.02, 0.3, 0.01, deviation="velocity_variance", moves=True),
     _ODOMETRY + "q": Tolerance(0.015, 0.1, moves=True),

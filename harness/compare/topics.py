@@ -51,7 +51,8 @@ def _sighting(new: Take, key: Key, name: str, found: Found, stimulus: int, pictu
     text = f"({', '.join(where)}) {found.text}" if where else found.text
     lasting_s = picture.span_s[1] - picture.span_s[0] if picture.span_s else 0
     facts = found.kind, text, found.points, found.grew, lasting_s
-    return Sighting(new.case.test, key[0], name, *facts, stimulus, key[1], picture)
+    began_in = (*new.history, new.case.key)[0] if new.flies and found.from_the_start else ""
+    return Sighting(new.case.test, key[0], name, *facts, stimulus, key[1], picture, began_in, found.partner)
 
 
 def _ending(new: Take, olds: Sequence[Take]) -> Iterator[Sighting]:

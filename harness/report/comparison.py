@@ -14,6 +14,7 @@ _SHOWN = 5
 _STYLE = (
     "body{font:15px/1.45 system-ui,sans-serif;max-width:1020px;margin:2em auto;padding:0 1em;color:#222}"
     "img{max-width:100%}h2{font-size:1.1em;margin-top:2em}summary{cursor:pointer}small{color:#666}"
+    "li{margin:.3em 0}li a{text-decoration:none}details details{margin-left:1em}"
 )
 
 
@@ -75,14 +76,15 @@ def as_page(comparison: Comparison, plots: Mapping[str, bytes]) -> str:
     runs = [(comparison.run, "new"), *((path, "baseline") for path in comparison.baselines)]
     parts += [html_table(("Run", ""), runs), "<ol>"]
     numbered = list(enumerate(comparison.groups, 1))
-    parts += [f'<li><a href="#g{number}">{markup(_headline(group))}</a></li>' for number, group in numbered]
+    parts += [_entry(number, group) for number, group in numbered]
     parts.append("</ol>")
     for number, group in numbered:
         parts.append(f'<h2 id="g{number}">{number}. {markup(_headline(group))}</h2>')
         for one in group:
             picture = base64.b64encode(plots[one.name]).decode()
             image = f'<img alt="{markup(one.name)}" src="data:image/png;base64,{picture}">' if picture else ""
-            body = f"{image}<p><small>In {markup(', '.join(map(_short, one.tests)))}</small></p>"
+            some, every = markup(_tests(one)), markup(", ".join(map(_short, one.tests)))
+            body = f"{image}<details><summary><small>In {some}</small></summary><small>{every}</small></details>"
             is_open = one is group[0] and not one.is_layout
             parts.append(body if is_open else f"<details><summary>{markup(one.message)}</summary>{body}</details>")
     if comparison.faint:
@@ -91,6 +93,14 @@ def as_page(comparison: Comparison, plots: Mapping[str, bytes]) -> str:
     if comparison.left_out:
         parts += ["<h2>Left out</h2>", html_table(("Test", "Why"), comparison.left_out.items())]
     return "\n".join([*parts, "</html>\n"])
+
+
+def _entry(number: int, group: Sequence[Difference]) -> str:
+    """A line of the list at the top, from which to choose what to look at."""
+    first, *others = group
+    extent = f"in {counted(len(first.tests), 'test')}"
+    extent += f"; with it: {_names(others, first.clearest.topic)}" if others and not first.is_layout else ""
+    return f'<li><a href="#g{number}">{markup(_headline(group))}</a><br><small>{markup(extent)}</small></li>'
 
 
 def _headline(group: Sequence[Difference]) -> str:

@@ -120,7 +120,9 @@ def test_an_estimator_starts_otherwise_after_a_boot(run):
 
 def test_a_measured_value_that_is_published_twice_is_no_setting(run):
     def tilted(by_cm):
-        return run(lambda _: {MAP: {"distances": 1000 - by_cm - np.arange(len(T)) // 2 * 7}}, mode="flying")
+        return run(
+            lambda _: {MAP: {"distances": 1000 - by_cm - np.arange(len(T)) // 2 * 7}}, mode="flying", booted=True
+        )
 
     assert named(tilted(5), tilted(0)) == []
     assert named(tilted(5000), tilted(0)) == ["distances"]
@@ -130,14 +132,26 @@ def test_an_answer_may_come_just_after_the_other_run_has_ended(run):
     def ended(lasts_s):
         return run(lambda _: {TRIPLET: {"current.type": np.where(T > 3.1, 2, 0)}}, mode="flying", lasts_s=lasts_s)
 
-    assert named(ended(0.5), ended(0)) == []
+    assert named(ended(0.5), ended(0.05)) == []
+    assert named(ended(2.5), ended(0)) == []
+    assert named(ended(2.5), ended(0.05)) == ["current.type"]
+
+
+def test_what_flights_inherit_from_one_boot_counts_once(run):
+    def flown(heading_var, booted):
+        return run(lambda _: {POSITION: {"heading_var": heading_var}}, tests=4, mode="flying", booted=booted)
+
+    assert named(flown(9.0, booted=False), flown(1.0, booted=False)) == []
+    assert named(flown(9.0, booted=True), flown(1.0, booted=True)) == ["heading_var"]
 
 
 def test_numbers_that_a_flight_reads_off_the_vehicle(run):
     def scanned(offset_deg, published_deg=None, **changes):
         scan = {"angle_offset": published_deg or float(offset_deg)}
         stimuli = ("position mode", f"scan on: 5° steps from {offset_deg}°")
-        return run(lambda _: {"obstacle_distance": dict(scan)}, stimuli=stimuli, **{"mode": "flying"} | changes)
+        return run(
+            lambda _: {"obstacle_distance": dict(scan)}, stimuli=stimuli, booted=True, **{"mode": "flying"} | changes
+        )
 
     old = scanned("31.2236")
     assert named(scanned("30.8242"), old) == []

@@ -3,9 +3,12 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from pymavlink.dialects.v20 import common
 
+from px4hil.compare.results import Picture, Sighting
+from px4hil.report.plots.old_over_new import old_over_new
 from support.behaviour import POSITION, STIMULI, behaving, set_
 from support.records import HASH, OTHER_HASH, PLAN, command, identity, observed
 
@@ -35,6 +38,17 @@ def test_a_difference_is_in_the_text_the_json_and_the_page(tmp_path, capsys):
     assert difference["test"] in difference["tests"] and difference["message"] in out.replace("\\x1b", "\x1b")
 
 
+def test_a_difference_that_the_scale_hides_is_enlarged():
+    def height_px(first):
+        time_s = np.arange(10.0)
+        new, old = ((time_s, np.where(time_s < 2, first, value)) for value in (500, 499))
+        picture = Picture("distances", new, (old,), (), (5, 8))
+        png = old_over_new(Sighting("test", "map", "distances", "values", "", 1, picture=picture), rehearsal=False)
+        return int.from_bytes(png[20:24])
+
+    assert height_px(first=65535) > height_px(first=498)
+
+
 @pytest.mark.parametrize(
     ("other", "why"),
     [
@@ -54,6 +68,16 @@ def test_a_test_that_is_not_the_same_is_left_out_and_proves_nothing(tmp_path, ca
     status, result = as_json(capsys, behaving(tmp_path, WIDER, **{"tests": "a"} | other), old)
     assert (status, result["differences"], result["compared"]) == (3, [], [])
     assert why in result["left_out"][0]["reason"]
+
+
+def test_a_flight_is_compared_although_the_builds_check_gnss_otherwise(tmp_path, capsys):
+    sent = [[common.MAVLink_param_set_message(1, 1, b"EKF2_GPS_CHECK", bits, 9)] for bits in (927, 1951)]
+    for mode, status in (("flying", 0), ("carried", 3)):
+        runs = [
+            behaving(tmp_path / mode / name, tests="a", mode=mode, sent=one)
+            for name, one in zip("ab", sent, strict=True)
+        ]
+        assert as_json(capsys, *runs)[0] == status
 
 
 def test_a_test_that_now_ends_early_is_a_difference(tmp_path, capsys, old):

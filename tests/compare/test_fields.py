@@ -41,6 +41,7 @@ def test_other_noise_and_another_clock_are_no_difference(tmp_path, old):
         (set_("x", lambda c: c["x"].round(2)), {"x": "precision"}, "rounded to 0.01"),
         (set_("timestamp_sample", lambda c: c["timestamp"] - 30_000), {"timestamp_sample": "level"}, "30 ms old"),
         (set_("z_deriv", lambda c: c["vz"]), {"z_deriv": "values", "vz": "values"}, "a copy of"),
+        (set_("vxy_max", lambda c: c["t"] * 0), {"vxy_max": "nan"}, "is 0, and was inf, throughout"),
         (set_("novel", lambda c: c["x"] * 2), {"novel": "came"}, "is new"),
         (lambda _, columns, __: columns.pop("x"), {"x": "went"}, "is gone"),
         (lambda _, __, triplet: triplet.update(type=[5, 0, 4]), {"type": "values"}, "is 4, and was 2, "),
@@ -91,3 +92,11 @@ def test_one_cause_is_one_group(tmp_path, old):
         ["type"],
         ["vxy_max", "xy_valid"],
     ]
+
+
+def test_a_field_and_its_copy_are_one_group(tmp_path, old):
+    def change(given, columns, _):
+        columns.update(z_deriv=given["vz"], eph=given["eph"] * np.where(given["t"] > 3, 2, 1))
+
+    groups = compared(behaving(tmp_path, change), old).groups
+    assert [{one.clearest.field for one in group} for group in groups] == [{"vz", "z_deriv"}, {"eph"}]
