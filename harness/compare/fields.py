@@ -137,7 +137,9 @@ class _Field:
             series = [(one - one[track.known.argmax()]) % 256 for one, track in zip(series, self.tracks, strict=True)]
         if self._is_inherited(series):
             return None
-        allowed = self._allowed(series, element) * (PART_OF_DEFAULT if count > ENOUGH_BASELINES else 1)
+        # A time's tolerance is one step of the clock, by which a busy host delays a run however alike the others were.
+        is_learnt = count > ENOUGH_BASELINES and not self.is_time
+        allowed = self._allowed(series, element) * (PART_OF_DEFAULT if is_learnt else 1)
         least = max(LASTS_CELLS, round(max(LASTS_SAMPLES * self.period_s, SIGNAL_LASTS_S * self.is_signal) / CELL_S))
         # Most agree cell by cell, and need no search for what is nearest.
         if not all(_runs(self._distance(series[0], old) > allowed, least) for old in series[1:]):

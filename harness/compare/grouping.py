@@ -50,7 +50,8 @@ def _have_one_cause(first: Difference, other: Difference) -> bool:
     if first.is_layout or other.is_layout:
         return first.is_layout and other.is_layout and _family(ours.topic) == _family(theirs.topic)
     if theirs.kind == "outcome":
-        return len({*other.tests} & {*first.tests}) >= TOGETHER * len({*other.tests, *first.tests})
+        ended = {seen.test for seen in other.sightings if seen.kind == "outcome"}
+        return len(ended & {*first.tests}) >= TOGETHER * len({*ended, *first.tests})
     here, there = ({(seen.test, seen.stimulus) for seen in one.sightings} for one in (first, other))
     # That two fields differ from the start of every test says nothing of why, unless they are of one message.
     later = sum(stimulus > 0 for _, stimulus in here & there)

@@ -9,6 +9,9 @@ from px4hil.trace.trace import Column
 Line = tuple[Column, Column]
 """Seconds since the first stimulus that was compared, and the values then."""
 
+# In points. A race in a flight gets up to 2.4.
+_CLARITY_OF_OUTCOME = 2.5
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -46,9 +49,9 @@ class Sighting:
     """The field of which it has become a copy, or no longer is one."""
 
     @property
-    def clarity(self) -> tuple[bool, float, float]:
-        """Samples say more than that a check failed on them."""
-        return self.kind != "outcome", self.points, self.lasting_s
+    def clarity(self) -> tuple[float, float]:
+        """Samples say more than that a check failed on them, unless they differ no more than by chance."""
+        return _CLARITY_OF_OUTCOME if self.kind == "outcome" else self.points, self.lasting_s
 
     @property
     def name(self) -> str:

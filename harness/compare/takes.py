@@ -97,10 +97,12 @@ class Take:
             if steps[0].kind != "stimulus":
                 phases.append(Phase("the start", log, steps[0].start_us, steps[0].start_us))
             for step in steps:
+                at_us = step.start_us
                 if phases and phases[-1].log == log:
-                    phases[-1].end_us = step.end_us if step.kind == "stimulus" else max(phases[-1].end_us, step.end_us)
+                    # In flight the awaited sample may bear a later time than the stimulus that follows it.
+                    at_us = phases[-1].end_us = max(phases[-1].end_us, step.end_us)
                 if step.kind == "stimulus":
-                    phases.append(Phase(step.text, log, step.start_us, step.start_us))
+                    phases.append(Phase(step.text, log, at_us, at_us))
                 else:
                     phases[-1].waits.append(step)
         return phases

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from px4hil.compare.runs import compare_runs
+from px4hil.compare.takes import takes_of
 from px4hil.gate.record import FirmwareTime, Step
 from px4hil.gate.store import open_run
 from support.records import case, record, run_folder
@@ -135,6 +136,15 @@ def test_an_answer_may_come_just_after_the_other_run_has_ended(run):
     assert named(ended(0.5), ended(0.05)) == []
     assert named(ended(2.5), ended(0)) == []
     assert named(ended(2.5), ended(0.05)) == ["current.type"]
+
+
+def test_an_awaited_sample_belongs_before_the_next_stimulus(run):
+    flown = run(lambda _: {}, tests=1)
+    flown.record.cases[0].steps[1].end_us += 8000
+    assert [(phase.start_us, phase.end_us) for phase in next(takes_of(flown)).phases] == [
+        (0, 3_008_000),
+        (3_008_000, 6_000_000),
+    ]
 
 
 def test_what_flights_inherit_from_one_boot_counts_once(run):

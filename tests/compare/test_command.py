@@ -84,6 +84,9 @@ def test_a_test_that_now_ends_early_is_a_difference(tmp_path, capsys, old):
     failed = {"outcome": "failed", "violations": [observed("assertion", message="no fix came")]}
     status, result = as_json(capsys, behaving(tmp_path, tests="a", stimuli=STIMULI[:2], **failed), old)
     assert status == 1 and result["differences"][0]["message"].endswith("now ends the test: no fix came")
+    failed["violations"] = [observed("assertion", topic=POSITION, field="eph", message="eph stayed high")]
+    slight = behaving(tmp_path / "slight", set_("eph", lambda c: c["eph"] * 1.1), tests="a", **failed)
+    assert as_json(capsys, slight, old)[1]["differences"][0]["kind"] == "outcome"
     asks_more = behaving(tmp_path / "more", tests="a", stimuli=STIMULI[:2], wait="a better fix", **failed)
     assert as_json(capsys, asks_more, old)[0] == 3
 
