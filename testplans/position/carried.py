@@ -69,5 +69,5 @@ def offered(command, *params, **options):
         command(*params, **options)
     except FirmwareError as error:
         if "UNSUPPORTED" in str(error):
-            raise UnavailableError(f"this build lacks a command: {error}") from None
+            raise UnavailableError(f"this build lacks a command: {str(error).partition(';')[0]}") from None
         raise
