@@ -163,12 +163,22 @@ class _Field:
             kind, text = self._described(series, cell, start, float(allowed[cell]), came[cell] >= went[cell])
             if not self.setting.lineup.same_start and (kind == "timing" or (self.default.moves and kind != "nan")):
                 continue
-            earned = self._weighed(points(float(np.median(ratios)), lasting_s), kind)
+            stays = self._stays_apart(series, cell, stop, float(allowed[cell]))
+            earned = self._weighed(points(float(np.median(ratios)), math.inf if stays else lasting_s), kind)
             if best is None or earned > best.points:
                 grew = _grew(series[0][cell], series[1][cell])
                 from_the_start = runs[0][0] <= max(track.known.argmax() for track in self.tracks) + self.slack + 1
                 best = Found(kind, text, earned, grew, element, (start, stop), runs[0][0], bool(from_the_start))
         return best
+
+    def _stays_apart(self, series: list[Column], cell: int, stop: int, allowed: float) -> bool:
+        """Each run ends on a held value that the other never had, so only the test's end made the difference brief."""
+        if self.is_signal or all(track.live[stop:].any() for track in self.tracks):
+            return False
+        pairs = ((series[0][cell], 1), (series[1][cell], 0))
+        return all(
+            (self._distance(series[other][self.tracks[other].known], value) > allowed).all() for value, other in pairs
+        )
 
     def _weighed(self, earned: float, kind: Change) -> float:
         setting, doubt = self.setting, self.default.doubt
@@ -319,8 +329,9 @@ class _Field:
         for element in range(self.samples[0].shape[1]):
             new, *olds = (_noise(samples[:, element]) for samples in self.samples)
             ratio = max(new / max(*olds, 1e-300), min(olds) / max(new, 1e-300))
-            resolution = np.spacing(np.float32(np.abs(_finite(self.samples[1][:, element])).max()))
-            if ratio > NOISE_RATIO and max(new, *olds) > max(self.floor / 100, 20 * resolution):
+            sizes = np.abs(_finite(self.samples[1][:, element]))
+            tolerance = self.floor + (self.stated.part * np.median(sizes) if self.stated else 0)
+            if ratio > NOISE_RATIO and max(new, *olds) > max(tolerance / 100, 20 * np.spacing(np.float32(sizes.max()))):
                 text = f"scatters by {new:.2g} from sample to sample, and did by {olds[0]:.2g}"
                 return Found("spread", text, self._weighed(_POINTS_FOR_NOISE, "spread"), new > olds[0], element)
         return None

@@ -60,9 +60,11 @@ DEFAULTS: dict[str, Tolerance] = {
     _POSITION + "a[xyz]": Tolerance(0.05, 1, 0.02, moves=True),
     _POSITION + "(unaided_|delta_)?heading": Tolerance(0.03, 0.1, moves=True, angle=True),
     _EITHER + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, doubt=1.5, moves=True),
-    # The squares of those, in the same races.
+    # In any test the heading's settles on one of two levels, which are up to 28% apart.
+    f"{_POSITION}heading_var|{_ODOMETRY}orientation_variance": Tolerance(0, 0, 0.3, moves=True),
+    # The squares of the deviations, in the same races.
     _ODOMETRY + "(position|velocity)_variance": Tolerance(0, 0, 0.15, doubt=1.5, moves=True),
-    rf"{_POSITION}\w+_var|{_ODOMETRY}\w+_variance": Tolerance(0, 0, 0.15, moves=True),
+    _POSITION + r"\w+_var": Tolerance(0, 0, 0.15, moves=True),
     _POSITION + r"(vxy_max|vz_max|hagl_\w+)": Tolerance(0.01, 0.01, 0.03, doubt=0.4),
     # A flight's origin is a single fix. On SIH of 1.16 and 1.17 its altitude varies by 1.3 m from boot to boot.
     _POSITION + "ref_alt": Tolerance(0.2, 2, doubt=0.4),

@@ -138,6 +138,23 @@ def test_an_answer_may_come_just_after_the_other_run_has_ended(run):
     assert named(ended(2.5), ended(0.05)) == ["current.type"]
 
 
+def test_a_wrong_value_on_which_a_test_ends_counts_in_full(run):
+    def reset(delta_m_s):
+        return run(lambda _: {POSITION: {"delta_vz": np.where(T > 5.6, delta_m_s, 0.0)}}, tests=1)
+
+    assert named(reset(-4.0), reset(4.0)) == ["delta_vz"]
+    # This reset may have come a moment after the end.
+    assert named(reset(0.0), reset(4.0)) == []
+
+
+def test_scatter_far_within_a_tolerance_is_no_difference(run):
+    def scattered(by):
+        return run(lambda _: {POSITION: {"tilt_var": 0.03 + by * np.sin(T * 999)}}, tests=4)
+
+    assert named(scattered(1e-6), scattered(1e-7)) == []
+    assert named(scattered(1e-3), scattered(1e-4)) == ["tilt_var"]
+
+
 def test_an_awaited_sample_belongs_before_the_next_stimulus(run):
     flown = run(lambda _: {}, tests=1)
     flown.record.cases[0].steps[1].end_us += 8000
@@ -151,8 +168,8 @@ def test_what_flights_inherit_from_one_boot_counts_once(run):
     def flown(heading_var, booted):
         return run(lambda _: {POSITION: {"heading_var": heading_var}}, tests=4, mode="flying", booted=booted)
 
-    assert named(flown(9.0, booted=False), flown(1.0, booted=False)) == []
-    assert named(flown(9.0, booted=True), flown(1.0, booted=True)) == ["heading_var"]
+    assert named(flown(19.0, booted=False), flown(1.0, booted=False)) == []
+    assert named(flown(19.0, booted=True), flown(1.0, booted=True)) == ["heading_var"]
 
 
 def test_numbers_that_a_flight_reads_off_the_vehicle(run):
