@@ -21,6 +21,7 @@ from px4hil.explore.trial import CRASH, Declarations, Symptom, Trial, run_trial
 from px4hil.gate.record import CaseRecord
 from px4hil.report.text import counted
 from px4hil.run.case import Case
+from px4hil.run.preparation import OverruledError
 from px4hil.run.runner import Runner
 
 # Enough to halve ten steps and their keywords down to two or three.
@@ -116,6 +117,11 @@ class Search:
 
     def _try(self, script: Script) -> None:
         trial = self._trial(script, f"trial {self._drawn}")
+        # Values that are each within their limits may contradict another parameter.
+        if isinstance(trial.error, OverruledError) and script.settings:
+            self._refusals[str(trial.error)] += 1
+            script = script.without(script.parameters.values())
+            trial = self._trial(script, f"trial {self._drawn}, without its parameters")
         # Once may be the host or the link. Twice it is these inputs, and firmware that hangs looks just so.
         if trial.record.outcome == "bench error" and not self._runner.stop_reason:
             why, trial = _why(trial.record), self._trial(script, f"trial {self._drawn}, again")

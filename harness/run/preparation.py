@@ -35,6 +35,10 @@ _SYSTEM_TYPES = {
 }
 
 
+class OverruledError(BenchError):
+    """The firmware has changed a parameter that the test set."""
+
+
 class Preparation:
     def __init__(self, bench: Bench, record: CaseRecord, timeline: Timeline) -> None:
         self._bench, self._record, self._timeline = bench, record, timeline
@@ -45,7 +49,7 @@ class Preparation:
         """A module that starts may put right what it takes for a contradiction, by changing one of them back."""
         for name, value in self.parameters.items():
             if not math.isclose(found := self._bench.params.get(name), value, rel_tol=_ROUNDING, abs_tol=FLOAT_EPSILON):
-                raise BenchError(
+                raise OverruledError(
                     f"the parameter {name} did not take effect: the firmware changed {value:g} to {found:g}"
                 )
 

@@ -43,6 +43,15 @@ def test_unsafe(explore):
     wire = call("vehicle.set_parameters", PWM_MAIN_FUNC1=101)
     explore(call("vehicle.shell", "actuator_test set -m 1 -v 0.5"), start=[wire])
 
+@requirement("A-OVERRULED", "Draws a parameter that the firmware changes back")
+def test_overruled(explore, px4hil_case, monkeypatch):
+    limits = [{"name": "NAV_ACC_RAD", "type": "Float", "default": 2, "min": 50, "max": 60}]
+    monkeypatch.setattr("px4hil.explore.search.read_limits", lambda _: limits)
+    changes = px4hil_case.bench.changes
+    set_parameter = changes.set_parameter
+    monkeypatch.setattr(changes, "set_parameter", lambda name, value: set_parameter(name, min(value, 49.0)))
+    explore(call("sensors.scan.on", {3: 500}), parameters=["NAV_ACC_RAD", "NAV_SLIP"], pause_s=0.1)
+
 @requirement("A-SLIP", "Has a slip in its strategy")
 def test_slip(explore):
     explore(call("sensors.gnss.on", nort_m=1))
@@ -106,6 +115,12 @@ def test_only_a_search_that_was_judged_passes(searched):
     assert any("OBST-DISTANCE" in field.rules for field in load_run(folder / "run").coverage)
     assert "does not model external vision" in cases["A-LACKING"].detail
     assert "sensors.gnss.on(nort_m=1)" in cases["A-SLIP"].detail
+
+
+def test_a_drawn_parameter_that_the_firmware_overrules_is_no_bench_error(searched):
+    case = searched[1]["A-OVERRULED"]
+    assert case.outcome == "passed"
+    assert "NAV_ACC_RAD did not take effect" in case.detail and "has no parameter NAV_SLIP" in case.detail
 
 
 def test_every_worker_searches_with_draws_of_its_own(tmp_path):
