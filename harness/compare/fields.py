@@ -163,7 +163,7 @@ class _Field:
             kind, text = self._described(series, cell, start, float(allowed[cell]), came[cell] >= went[cell])
             if not self.setting.lineup.same_start and (kind == "timing" or (self.default.moves and kind != "nan")):
                 continue
-            stays = self._stays_apart(series, cell, stop, float(allowed[cell]))
+            stays = self._stays_apart(series, cell, (start, stop), float(allowed[cell]))
             earned = self._weighed(points(float(np.median(ratios)), math.inf if stays else lasting_s), kind)
             if best is None or earned > best.points:
                 grew = _grew(series[0][cell], series[1][cell])
@@ -171,9 +171,10 @@ class _Field:
                 best = Found(kind, text, earned, grew, element, (start, stop), runs[0][0], bool(from_the_start))
         return best
 
-    def _stays_apart(self, series: list[Column], cell: int, stop: int, allowed: float) -> bool:
+    def _stays_apart(self, series: list[Column], cell: int, run: tuple[int, int], allowed: float) -> bool:
         """Each run ends on a held value that the other never had, so only the test's end made the difference brief."""
-        if self.is_signal or all(track.live[stop:].any() for track in self.tracks):
+        live = self.tracks[0].live & self.tracks[1].live
+        if self.is_signal or live[run[1] :].any() or live[slice(*run)].sum() < LASTS_CELLS:
             return False
         pairs = ((series[0][cell], 1), (series[1][cell], 0))
         return all(
@@ -182,6 +183,8 @@ class _Field:
 
     def _weighed(self, earned: float, kind: Change) -> float:
         setting, doubt = self.setting, self.default.doubt
+        if self.default.follows_resets and not setting.lineup.same_resets:
+            doubt = tolerances.DOUBT_OF_RESETS
         # A field that is not known to be smooth may alternate, in step with the logger.
         repeats = setting.seeded and setting.lineup.same_last and not (setting.thinned and not self.stated)
         is_loose = kind == "timing" or doubt >= 1 or (doubt > 0 if setting.seeded else self.is_signal)
@@ -193,7 +196,7 @@ class _Field:
 
     def _is_inherited(self, series: list[Column]) -> bool:
         """After other tests than in the baseline, what differs from the very start was left by those."""
-        is_fresh = self.setting.seeded and (not self.default.doubt or "local_position" in self.setting.topic)
+        is_fresh = self.setting.seeded and (not self.default.doubt or tolerances.is_estimated(self.setting.topic))
         if self.setting.lineup.same_history or is_fresh:
             return False
         firsts = [values[track.known][:1] for values, track in zip(series, self.tracks, strict=True)]

@@ -27,6 +27,7 @@ _PREPARATION = re.compile(r"sticks on: centred|take off to .*|land\b.*|hold mode
 _CLIMB = re.compile(r"reposition to [^n]* m, heading nan°, speed -1 m/s")
 # For flying, the bench only clears bits in the build's own default. What follows from another default is a difference.
 _FROM_THE_BUILD = {"EKF2_GPS_CHECK"}
+_RESET_COUNTERS = [f"{state}_reset_counter" for state in ("xy", "z", "vxy", "vz", "heading")]
 _POSITIONS = ("vehicle_local_position_groundtruth", "vehicle_local_position")
 
 
@@ -47,6 +48,8 @@ class Lineup:
     """Whether the last of them is the same. A new estimator knows only when that moved, or the controller booted."""
     apart_m: float
     """Between where the vehicles began, or were sent. Infinite if they began unlike in heading, or in being at rest."""
+    same_resets: bool
+    """Whether a new estimator had reset each of its states equally often by the end."""
     derived: tuple[tuple[float, float], ...]
     """The numbers in its stimuli that the test worked out from the vehicle's state, in the run and in the baseline."""
 
@@ -103,6 +106,7 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
     moved_m = max((_between_m(*pair) for pair in places), default=0)
     if moved_m > SAME_PLACE_M + 2 * apart_m:
         raise UnlikeError(f"it sends the vehicle {moved_m:.1f} m from where the baseline does")
+    last = max(phases)
     same_last = new.history[-1:] == old.history[-1:] and unlike.isdisjoint(new.history[-1:])
     same_rest = new.flies or same_last or _was_at_rest(new) == _was_at_rest(old)
     return Lineup(
@@ -111,6 +115,7 @@ def line_up(new: Take, old: Take, unlike: Set[str]) -> Lineup:
         same_history=new.history == old.history and unlike.isdisjoint(new.history),
         same_last=same_last,
         apart_m=max(apart_m, moved_m) if same_rest else math.inf,
+        same_resets=not new.is_seeded or _resets(new, new.phases[last]) == _resets(old, phases[last]),
         derived=tuple(derived),
     )
 
@@ -205,6 +210,14 @@ def _apart_m(new: Take, mine: Phase, old: Take, other: Phase) -> float:
             turned_rad = abs(math.remainder(ours[3] - theirs[3], math.tau))
             return math.dist(ours[:3], theirs[:3]) if turned_rad <= _SAME_HEADING_RAD else math.inf
     return math.inf
+
+
+def _resets(take: Take, phase: Phase) -> list[int]:
+    trace = take.trace(phase, ("vehicle_local_position", 0))
+    if trace is None:
+        return []
+    so_far = trace["timestamp"] <= phase.end_us
+    return [int(trace[name][so_far][-1:].sum()) for name in _RESET_COUNTERS if name in trace]
 
 
 def _was_at_rest(take: Take) -> bool:

@@ -8,6 +8,8 @@ from functools import cache
 from px4hil.compare.lineup import METRES_PER_DEGREE
 
 ANY = math.inf
+# Whether one reset or two follow a first fix is a race.
+DOUBT_OF_RESETS = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Tolerance:
     moves: bool = False
     """It depends on the vehicle's path, so it says nothing about two flights that began at different places."""
     angle: bool = False
+    follows_resets: bool = False
+    """A reset sets it anew. Where the runs had other resets, it is then as doubtful as their counters."""
     lingers: bool = False
     """It keeps what earlier tests left, so it says nothing unless those were the same."""
 
@@ -43,8 +47,7 @@ _METRE = 1 / METRES_PER_DEGREE
 
 # The first that matches `topic.field` holds. They were chosen on pairs of runs of one SITL build.
 DEFAULTS: dict[str, Tolerance] = {
-    # Whether one reset or two follow a first fix is a race.
-    r".*reset_counter": Tolerance(doubt=4),
+    r".*reset_counter": Tolerance(doubt=DOUBT_OF_RESETS),
     # These name the simulator's instance, count since the boot, or tell the time of day.
     r"event\..*|.*\.(system_id|time_utc_usec|\w*(mission|geofence)_id|\w*_(count|counter|changes))": Tolerance(
         ANY, ANY
@@ -59,12 +62,10 @@ DEFAULTS: dict[str, Tolerance] = {
     _POSITION + "(vz|z_deriv|delta_vz)": Tolerance(0.02, 0.3, 0.01, deviation="evv", valid="v_z_valid", moves=True),
     _POSITION + "a[xyz]": Tolerance(0.05, 1, 0.02, moves=True),
     _POSITION + "(unaided_|delta_)?heading": Tolerance(0.03, 0.1, moves=True, angle=True),
-    _EITHER + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, doubt=1.5, moves=True),
+    _EITHER + "e[pv][hv]": Tolerance(0.002, 0.1, 0.05, follows_resets=True, moves=True),
     # In any test the heading's settles on one of two levels, which are up to 28% apart.
-    f"{_POSITION}heading_var|{_ODOMETRY}orientation_variance": Tolerance(0, 0, 0.3, moves=True),
-    # The squares of the deviations, in the same races.
-    _ODOMETRY + "(position|velocity)_variance": Tolerance(0, 0, 0.15, doubt=1.5, moves=True),
-    _POSITION + r"\w+_var": Tolerance(0, 0, 0.15, moves=True),
+    f"{_POSITION}heading_var|{_ODOMETRY}orientation_variance": Tolerance(0, 0, 0.3, follows_resets=True, moves=True),
+    rf"{_POSITION}\w+_var|{_ODOMETRY}\w+_variance": Tolerance(0, 0, 0.15, follows_resets=True, moves=True),
     _POSITION + r"(vxy_max|vz_max|hagl_\w+)": Tolerance(0.01, 0.01, 0.03, doubt=0.4),
     # A flight's origin is a single fix. On SIH of 1.16 and 1.17 its altitude varies by 1.3 m from boot to boot.
     _POSITION + "ref_alt": Tolerance(0.2, 2, doubt=0.4),
@@ -102,6 +103,11 @@ ESTIMATE, VERDICT = Tolerance(1e-6, 1e-6, 0.02, moves=True), Tolerance()
 _DECIDED = re.compile(
     r"position_setpoint_triplet|obstacle_distance.*|vehicle_optical_flow|distance_sensor|vehicle_status"
 )
+
+
+def is_estimated(topic: str) -> bool:
+    """Whether a new estimator begins it anew."""
+    return bool(re.match(f"{_EITHER}|{_ODOMETRY}", f"{topic}."))
 
 
 @cache

@@ -102,6 +102,21 @@ def test_an_origin_that_comes_later_in_one_test_is_a_race(run):
     assert named(origin(1.5, 1.5, 1.5), old) == ["ref_alt"]
 
 
+def test_a_deviation_after_one_more_reset_is_part_of_that_race(run):
+    def estimate(eph, resets):
+        return run(lambda _: {POSITION: {"eph": eph, "xy_reset_counter": resets}}, tests=2)
+
+    assert named(estimate(0.4, resets=2), estimate(0.03, resets=1)) == []
+    assert named(estimate(0.4, resets=1), estimate(0.03, resets=1)) == ["eph"]
+
+
+def test_a_new_estimator_inherits_nothing_in_any_of_its_messages(run):
+    def estimate(epv, booted):
+        return run(lambda number: {"vehicle_global_position": {"epv": epv if number else 1.0}}, booted=booted)
+
+    assert named(estimate(9.0, booted=True), estimate(1.0, booted=False)) == ["epv"]
+
+
 def test_an_estimator_starts_otherwise_after_a_boot(run):
     def started(after_s, booted, at_rest=True, tilt_var=1.0):
         def topics(number):
@@ -139,10 +154,11 @@ def test_an_answer_may_come_just_after_the_other_run_has_ended(run):
 
 
 def test_a_wrong_value_on_which_a_test_ends_counts_in_full(run):
-    def reset(delta_m_s):
-        return run(lambda _: {POSITION: {"delta_vz": np.where(T > 5.6, delta_m_s, 0.0)}}, tests=1)
+    def reset(delta_m_s, lasts_s=3):
+        return run(lambda _: {POSITION: {"delta_vz": np.where(T > 5.6, delta_m_s, 0.0)}}, tests=1, lasts_s=lasts_s)
 
     assert named(reset(-4.0), reset(4.0)) == ["delta_vz"]
+    assert named(reset(-4.0, lasts_s=2.64), reset(4.0)) == []
     # This reset may have come a moment after the end.
     assert named(reset(0.0), reset(4.0)) == []
 

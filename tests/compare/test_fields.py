@@ -77,7 +77,7 @@ def test_several_baselines_teach_the_spread_both_ways(tmp_path, old):
 
     wide, high = scaled(1.3), scaled(1.6)
     assert (found(compared(high, old)), found(compared(high, old, wide))) == ({"eph": "level"}, {})
-    near = scaled(1.15)
+    near = scaled(1.11)
     assert (found(compared(near, old)), found(compared(near, old, scaled(1), scaled(1.001)))) == ({}, {"eph": "level"})
     late = behaving(tmp_path / "late", set_("timestamp_sample", lambda c: c["timestamp"] - 8000))
     assert found(compared(late, old, tmp_path / "1", tmp_path / "1.001")) == {}
