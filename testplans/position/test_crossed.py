@@ -109,6 +109,10 @@ def follow_path(sensors, vehicle, position, measure, row):
     if row["aid"] == "flow" and not np.isfinite(before.vxy_max):
         measure.that(f"flow to be fused {height}", False, "vxy_max is not finite")
         return
+    if row["height"] == "range":
+        follows = abs(before.dist_bottom - START_HEIGHT_M - LIFT_M) <= POSITION_TOLERANCE_M
+        if not measure.that(f"dist_bottom to follow the lift {height}", follows, f"it is {before.dist_bottom:.2f} m"):
+            return
 
     sensors.body.move(*MOVE_M, over_s=LEG_S)
     sensors.body.turn(*TURN_DEG, over_s=LEG_S)

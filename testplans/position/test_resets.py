@@ -130,9 +130,10 @@ def test_ground_drops_away(sensors, capture, measure):
     position.wait_for(dist_bottom_valid=True, xy_global=True, within_s=5)
     position.record(for_s=2)
 
-    sensors.rangefinder.on(7)
+    # A step of 5 m can come within the gate while it is rejected, and is then blended in.
+    sensors.rangefinder.on(11)
 
-    expect_reset(position, measure, "dist_bottom", 5, untouched=("xy", "vxy", "z", "vz", "heading"))
+    expect_reset(position, measure, "dist_bottom", 9, untouched=("xy", "vxy", "z", "vz", "heading"))
     position.record(for_s=0.3)
 
 
