@@ -146,12 +146,14 @@ class _Field:
             return None
         spread = np.zeros(len(grid.texts))
         for one, other in permutations(range(1, count), 2):
-            np.maximum.at(spread, grid.phase, self._nearest(series, one, other))
+            np.maximum.at(spread, grid.phase, self._nearest(series, element, one, other))
         allowed = np.maximum(allowed, SPREADS * spread[grid.phase])
         # What the run has and no baseline has, and what every baseline has and the run has not.
-        came = np.min([self._nearest(series, 0, old) for old in range(1, count)], 0)
-        went = np.min([self._nearest(series, old, 0) for old in range(1, count)], 0)
+        came = np.min([self._nearest(series, element, 0, old) for old in range(1, count)], 0)
+        went = np.min([self._nearest(series, element, old, 0) for old in range(1, count)], 0)
         beyond = np.maximum(came, went)
+        if (self.setting.topic, self.name) in tolerances.FLICKERING:
+            beyond = np.where(beyond <= 1, np.minimum(came, went), beyond)
         runs = _runs(beyond > allowed, least)
         lasting_s = sum(stop - start for start, stop in runs) * CELL_S
         best: Found | None = None
@@ -230,7 +232,7 @@ class _Field:
             return _ANY_NUMBER
         return (PART_OF_RANGE if self.setting.seeded else PART_OF_RANGE_UNSEEDED) * float(np.ptp(samples))
 
-    def _nearest(self, series: list[Column], one: int, other: int) -> Column:
+    def _nearest(self, series: list[Column], element: int, one: int, other: int) -> Column:
         """For each cell of one execution, how near the other comes to its value at about that time."""
         ours, theirs = self.tracks[one], self.tracks[other]
         asked = ours.known & ours.live & theirs.known
@@ -256,6 +258,10 @@ class _Field:
             # A signal passes through the values between two of its samples.
             between = (windows.min(1) <= series[one][cells]) & (series[one][cells] <= windows.max(1))
             nearest[cells[between & np.isfinite(nearest[cells])]] = 0
+        else:
+            for cell, value in theirs.fleeting(self.name, element):
+                near = slice(max(cell - self.slack, 0), cell + self.slack + 1)
+                nearest[near] = np.minimum(nearest[near], self._distance(series[one][near], value))
         return nearest
 
     def _distance(self, ours: Column, theirs: Column) -> Column:

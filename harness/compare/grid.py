@@ -1,6 +1,6 @@
 """One clock for several executions of a test: each stimulus comes at the same cell of it in all of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -103,6 +103,18 @@ class Track:
                 values = np.where(values == 0, np.nan, np.minimum(age_s, _OLD_STAMP_S))
             self._columns[name] = values
         return self._columns[name]
+
+    def fleeting(self, name: str, element: int) -> Iterator[tuple[int, Column]]:
+        """The values that came and went between two cells, each with the later of those."""
+        values = self.column(name)[:, element]
+        rows = np.maximum.accumulate(self.rows)
+        taken = self.taken[self.taken <= rows[-1]]
+        cells = np.searchsorted(rows, taken)
+        before, after = (values[rows[one]] for one in (np.maximum(cells - 1, 0), cells))
+        own = values[taken]
+        is_shown = [(own == shown) | (np.isnan(own) & np.isnan(shown)) for shown in (before, after)]
+        is_missed = ~(is_shown[0] | is_shown[1])
+        return zip(cells[is_missed], own[is_missed], strict=True)
 
 
 def is_time(name: str, raw: Column) -> bool:

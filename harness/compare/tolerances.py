@@ -99,6 +99,9 @@ SETTING, WHOLE = Tolerance(1e-6, 1e-6, 1e-4, doubt=0), Tolerance(doubt=0)
 ESTIMATE, VERDICT = Tolerance(1e-6, 1e-6, 0.02, moves=True), Tolerance()
 """The same in any other topic."""
 
+FLICKERING = {("obstacle_distance_fused", "distances")}
+"""Rounded from what depends on the tilt. A difference of one counts only while neither run has the other's value."""
+
 # These follow from the stimuli and the parameters alone, with no estimate between.
 _DECIDED = re.compile(
     r"position_setpoint_triplet|obstacle_distance.*|vehicle_optical_flow|distance_sensor|vehicle_status"

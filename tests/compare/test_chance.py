@@ -144,6 +144,23 @@ def test_a_measured_value_that_is_published_twice_is_no_setting(run):
     assert named(tilted(5000), tilted(0)) == ["distances"]
 
 
+def test_a_centimetre_in_the_map_counts_unless_it_flickers(run):
+    def mapped(less_cm):
+        return run(lambda _: {MAP: {"distances": 500 - less_cm}}, tests=1, mode="flying")
+
+    old, briefly = mapped(0), np.abs(T - 2) < 0.2
+    assert named(mapped(1 * briefly), old) == []
+    assert named(mapped(2 * briefly), old) == named(mapped(1), old) == ["distances"]
+
+
+def test_a_passing_value_may_fall_between_two_steps_of_the_other_run(run):
+    def idle(for_s, kind=5):
+        return run(lambda _: {TRIPLET: {"t": np.array([0.1, 2.001, 2.001 + for_s]), "current.type": [2, kind, 0]}})
+
+    assert named(idle(0.07), idle(0.008)) == []
+    assert named(idle(0.07, kind=4), idle(0.008)) == ["current.type"]
+
+
 def test_an_answer_may_come_just_after_the_other_run_has_ended(run):
     def ended(lasts_s):
         return run(lambda _: {TRIPLET: {"current.type": np.where(T > 3.1, 2, 0)}}, mode="flying", lasts_s=lasts_s)
