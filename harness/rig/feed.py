@@ -8,12 +8,17 @@ from px4hil.link.link import ground_station_heartbeat
 from px4hil.rig.sensors import Sensors
 from px4hil.rig.source import Source
 
+FORGET_US = 300_000
+"""For the averages that PX4 keeps of its barometer and magnetometer to forget what they were fed before."""
+
 _HEARTBEAT_US = 1_000_000
 
 
 class Feed:
     def __init__(self) -> None:
         self.sensors = idle_sensors()
+        self.forgotten_at_us = 0
+        """When nothing is left in PX4 of the last test's sensors, by the link's `waited_us`, which outlasts a boot."""
         self.imus = 0
         """How many IMUs we feed: none where the controller has its own, or simulates them."""
         self.tickers: list[Callable[[int], None]] = []

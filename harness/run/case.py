@@ -14,7 +14,7 @@ from px4hil.gate.record import CaseRecord
 from px4hil.link.dialect import mav
 from px4hil.link.parameters import Value
 from px4hil.releases.names import known_topics
-from px4hil.rig.feed import idle_sensors
+from px4hil.rig.feed import FORGET_US, idle_sensors
 from px4hil.rig.sensors import Sensors
 from px4hil.run.capture import Capture
 from px4hil.run.evidence import Evidence
@@ -76,7 +76,8 @@ class Case:
             for name, value in parameters.items():
                 bench.changes.set_parameter(name, value)
             bench.feed.sensors = self.sensors
-            self._drain()
+            # Or else the estimator would start from the heading and height at which the last test left the vehicle.
+            self._drain(max(0, bench.feed.forgotten_at_us - bench.link.waited_us) if mode is Mode.CARRIED else 0)
             self._open_log()
             if mode is Mode.CARRIED:
                 self.timeline.stimulus(ESTIMATOR_STARTED)
@@ -169,6 +170,7 @@ class Case:
             finally:
                 self.bench.end_test()
             self.bench.feed.sensors = idle
+            self.bench.feed.forgotten_at_us = self.bench.link.waited_us + FORGET_US
             if self._mark is not None and self.bench.mode:
                 self.bench.changes.undo(self._mark)
 
@@ -207,10 +209,10 @@ class Case:
             self.record.violations.clear()
             raise BenchError("; ".join(unmet))
 
-    def _drain(self) -> None:
+    def _drain(self, and_us: int = 0) -> None:
         if not self.bench.stream.is_on:
             raise BenchError("the log stream is off")
-        self.timeline.follow_log(self.timeline.now_us)
+        self.timeline.follow_log(self.timeline.now_us + and_us)
 
     def _open_log(self) -> None:
         self._log = self.evidence.create_log()

@@ -8,6 +8,7 @@ import pytest
 from px4hil.bench.core.bench import Bench
 from px4hil.errors import BenchError
 from px4hil.gate.record import Step
+from px4hil.rig.feed import FORGET_US
 from px4hil.run.preparation import ESTIMATOR_STARTED, Preparation
 from px4hil.trace.trace import Trace
 from support.clean_logs import changed, clean
@@ -110,3 +111,19 @@ def test_a_topic_that_the_build_has_but_does_not_log_is_a_bench_error():
     bench = SimpleNamespace(shell=SimpleNamespace(insist=lambda _: "never published"))
     with pytest.raises(BenchError, match="obstacle_distance is not logged"):
         Bench._confirm_lack(bench, "obstacle_distance")
+
+
+def test_an_estimator_starts_only_once_the_last_tests_sensors_are_forgotten(tmp_path):
+    source = """
+    @requirement("A-TURN", "Leaves the vehicle turned")
+    def test_turn(sensors, capture):
+        sensors.body.turn(heading_deg=90, over_s=1)
+        capture("vehicle_local_position").wait_for(z_valid=True, within_s=5)
+
+    @requirement("A-NEXT", "Sets no parameter, which would take time")
+    def test_next(sensors, capture):
+        capture("vehicle_local_position").wait_for(z_valid=True, within_s=5)
+    """
+    turn, following = run_plan(tmp_path, write_plan(tmp_path, source))[1].cases
+    assert (following.steps[0].text, following.firmware_time.boot_s) == (ESTIMATOR_STARTED, 0)
+    assert following.steps[0].start_us - turn.steps[-1].end_us >= FORGET_US

@@ -7,6 +7,7 @@ from px4hil.errors import BenchError, InputError, UnavailableError
 from px4hil.link.commands import degrees_e7
 from px4hil.link.dialect import mav
 from px4hil.rig.arguments import finite, within
+from px4hil.rig.feed import FORGET_US
 from px4hil.rig.geo import Place, check_place, earth_field_gauss
 from px4hil.run.abilities.pilot import READY_S, Pilot
 from px4hil.run.case import Case
@@ -14,8 +15,6 @@ from px4hil.run.preparation import ESTIMATOR_STARTED
 
 # Where the standard atmosphere's lowest layer holds.
 _LOWEST_M, _HIGHEST_M = -1000, 11_000
-# For the averages that PX4 keeps of its barometer and magnetometer to forget the place before.
-_FORGET_US = 300_000
 # SIH keeps its place in single precision, and its GNSS is noisy.
 _ARRIVED_M = 20
 
@@ -52,7 +51,7 @@ def _carry_to(case: Case, place: Place, heading_deg: float) -> None:
         scene.start, scene.field_gauss = place, field_gauss
         scene.body.face(heading_deg)
         bench.changes.set_parameter("EKF2_MAG_DECL", math.degrees(math.atan2(east, north)))
-        case.timeline.follow_log(case.timeline.now_us + _FORGET_US)
+        case.timeline.follow_log(case.timeline.now_us + FORGET_US)
     case.timeline.stimulus(ESTIMATOR_STARTED)
     bench.shell.insist("ekf2 start")
 
