@@ -1,11 +1,13 @@
 """python -m benchmarks [NAME...] [--log FLIGHT.ulg] [--sitl BUILD_DIR]"""
 
 import argparse
+import compileall
 import os
 import sys
 import tempfile
 from pathlib import Path
 
+import px4hil
 from benchmarks import checking, lockstep, runs
 
 BENCHMARKS = {
@@ -28,6 +30,9 @@ parser.add_argument("--sitl", type=Path, default=os.environ.get("PX4HIL_SITL"), 
 options = parser.parse_args()
 if unknown := set(options.names) - set(BENCHMARKS):
     parser.error(f"unknown benchmark {unknown.pop()}")
+
+# pip has compiled the peers. An editable install is compiled at every start where Python may not keep the result.
+compileall.compile_dir(Path(px4hil.__file__).parent, quiet=1)
 
 missed = False
 for name in options.names or BENCHMARKS:

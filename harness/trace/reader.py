@@ -18,8 +18,8 @@ from px4hil.trace.window import LOOKAHEAD_BYTES, Window
 
 # A window is scanned only for the subscriptions known at its start, so the first ones, where they arrive, are short.
 FIRST_WINDOW_BYTES = 2**16
-# Small enough for the scan's passes to stay in the processor's cache.
-WINDOW_BYTES = 2**20
+# Smaller windows cost more calls, and in larger ones the scan's passes leave the processor's cache.
+WINDOW_BYTES = 2**21
 
 Topics = Callable[[str], bool]
 
