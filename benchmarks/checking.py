@@ -70,7 +70,9 @@ def _beside_pyulog(path, at_least):
 
 
 def against_pyulog(scratch, log):
-    yield from _beside_pyulog(grow(log, scratch / "large.ulg", SIZE_MB), at_least=8)
+    large = grow(log, scratch / "large.ulg", SIZE_MB)
+    yield from _beside_pyulog(large, at_least=8)
+    yield from _division(log, large)
 
 
 def only_checked_topics(scratch):
