@@ -95,6 +95,7 @@ def test_a_controller_that_dies_is_a_bench_error(tmp_path):
 @linux_only
 def test_a_disk_that_fills_up_leaves_a_run_that_is_not_proven(tmp_path):
     # A limit on file size fails writes as a full disk does, and needs no privileges.
+    # The first test, with its boot, writes 0.5 to 0.8 MB.
     plan = write_plan(tmp_path, ENDLESS)
     command = [sys.executable, "-m", "px4hil", "run", "--plan", plan, "--no-report", "--out", tmp_path / "run"]
     result = subprocess.run(
@@ -103,7 +104,7 @@ def test_a_disk_that_fills_up_leaves_a_run_that_is_not_proven(tmp_path):
         capture_output=True,
         text=True,
         timeout=60,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000)),
     )
     assert result.returncode == 3
     assert "File too large" in result.stdout
