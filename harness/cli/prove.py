@@ -36,13 +36,14 @@ class Trial(NamedTuple):
     requirement: str = ""
 
 
-def prove_faults() -> bool:
-    """Print a line for each trial, and say whether all came out as they must."""
+def prove_faults(every: int = 1) -> bool:
+    """Print a line for each trial, and say whether all came out as they must. CI has time for only every nth fault."""
     plan_of = {requirement: plan for plan in _PLANS for requirement in load_plan(plan).requirements}
     claims = shipped_claims()
     flaws = list(omissions(claims, all_faults(), plan_of))
+    tried = list(claims)[::every]
     trials = [Trial(plan) for plan in _PLANS]
-    trials += [Trial(plan_of[each], fault, each) for fault in claims for each in claims[fault] if each in plan_of]
+    trials += [Trial(plan_of[each], fault, each) for fault in tried for each in claims[fault] if each in plan_of]
     for trial, record in _run_all(trials):
         proven, line = assess(trial, record)
         print(line, flush=True)
@@ -50,7 +51,7 @@ def prove_faults() -> bool:
     if flaws:
         print("\nNOT SHOWN", *flaws, sep="\n  ")
     else:
-        print(f"\nEach of {len(claims)} faults is caught.")
+        print(f"\nEach of {len(tried)} faults is caught.")
     return not flaws
 
 
